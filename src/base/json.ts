@@ -1,0 +1,35 @@
+/** JSON that also carries bytes, bigints and the numbers that JSON lacks. */
+import { fromHex, toHex } from "./bytes.ts";
+
+export function pack(data: unknown): string {
+  return JSON.stringify(data, (_, value: unknown): unknown => {
+    if (value instanceof Uint8Array) return { $bytes: toHex(value) };
+    if (typeof value === "bigint") return { $bigint: String(value) };
+    if (typeof value === "number" && !Number.isFinite(value)) return { $number: String(value) };
+    return value;
+  });
+}
+
+export function unpack(text: string): unknown {
+  if (!text.includes('{"$')) return JSON.parse(text);
+  return JSON.parse(text, (_, value: unknown): unknown => {
+    if (typeof value !== "object" || value === null) return value;
+    if ("$bytes" in value) return fromHex(String(value.$bytes));
+    if ("$bigint" in value) return BigInt(String(value.$bigint));
+    return "$number" in value ? Number(value.$number) : value;
+  });
+}
+
+const { rawJSON } = JSON as unknown as { rawJSON(text: string): unknown };
+
+/** JSON for users: bytes as hex text, 64-bit integers as exact numbers, no control characters. */
+export function toJson(data: unknown, indent?: number): string {
+  const plain = (_: string, value: unknown): unknown => {
+    if (value instanceof Uint8Array) return toHex(value);
+    return typeof value === "bigint" ? rawJSON(String(value)) : value;
+  };
+  return JSON.stringify(data, plain, indent).replace(
+    /[\x7f-\x9f\u2028-\u202e\u2066-\u2069]/g,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`,
+  );
+}

@@ -1,0 +1,60 @@
+/** From the text of `--bus` to an open adapter. */
+import { UsageError } from "../base/errors.ts";
+import { parseBitrate } from "../base/numbers.ts";
+import type { Bus, LinkEvent } from "./bus.ts";
+import type { Gateway } from "./socketcand.ts";
+import { SOCKETCAND_PORT } from "./socketcand_codec.ts";
+
+export type AdapterSpec =
+  | { kind: "socketcan"; name: string; bitrate?: number }
+  | { kind: "slcan"; name: string; path: string; bitrate?: number; baud?: number }
+  | { kind: "socketcand"; name: string } & Gateway;
+
+export type BusSpec = AdapterSpec | { kind: "sim"; name: string; bench?: string; bitrate?: number };
+
+export const BUS_EXAMPLES =
+  "can0, can0@250k, slcan:/dev/ttyACM0@125k, socketcand://host:29536/can0, sim or sim:bench.yaml";
+
+export function parseBusSpec(text: string): BusSpec {
+  const [, name = "", rate, baud] = /^(.*?)(?:@([^@/?]*))?(?:\?baud=(\d+))?$/s.exec(text.trim()) ??
+    [];
+  const bitrate = rate === undefined ? undefined : parseBitrate(rate);
+  if (name === "sim" || /^sim:./.test(name)) {
+    return { kind: "sim", name, bench: name.slice(4) || undefined, bitrate };
+  }
+  if (/^slcan:./.test(name)) {
+    return { kind: "slcan", name, path: name.slice(6), bitrate, baud: Number(baud) || undefined };
+  }
+  const url = name.startsWith("socketcand://") ? URL.parse(name) : null;
+  const channel = url?.pathname.slice(1) ?? "";
+  if (url?.hostname && /^[\w.-]{1,16}$/.test(channel)) {
+    const port = Number(url.port || SOCKETCAND_PORT);
+    const hostname = url.hostname.replace(/^\[|\]$/g, "");
+    const whole = `socketcand://${url.hostname}:${port}/${channel}`;
+    return { kind: "socketcand", name: whole, hostname, port, channel, bitrate };
+  }
+  if (/^[\w.-]{1,15}$/.test(name)) return { kind: "socketcan", name, bitrate };
+  throw new UsageError(`"${text}" is not a bus: use ${BUS_EXAMPLES}`);
+}
+
+export interface OpenOptions {
+  /** Open without ever acknowledging or sending. */
+  listenOnly?: boolean;
+  /** Gets the warnings that arise while opening. */
+  onLink?(event: LinkEvent): void;
+}
+
+/** Drivers are loaded on demand, so that only the one in use needs its system calls. */
+export async function openAdapter(spec: AdapterSpec, options: OpenOptions = {}): Promise<Bus> {
+  const { listenOnly, onLink } = options;
+  const { name, bitrate } = spec;
+  if (spec.kind === "slcan") {
+    const { SlcanBus } = await import("./slcan.ts");
+    return await SlcanBus.open(spec.path, { bitrate, listenOnly, baud: spec.baud }, onLink);
+  }
+  if (spec.kind === "socketcan") {
+    return (await import("./socketcan.ts")).SocketCanBus.open(name, { bitrate, listenOnly });
+  }
+  if (listenOnly) throw new UsageError("A socketcand gateway's mode is set on the gateway");
+  return await (await import("./socketcand.ts")).SocketcandBus.open(name, spec);
+}
