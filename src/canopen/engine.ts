@@ -1,0 +1,248 @@
+/** The {@link Master} that really talks to a bus. */
+import { readUint } from "../base/bytes.ts";
+import { type Cancel, type Clock, systemClock } from "../base/clock.ts";
+import { Emitter } from "../base/emitter.ts";
+import { BusError, UsageError } from "../base/errors.ts";
+import { Mutex } from "../base/mutex.ts";
+import type { Bus, Link, LinkEvent, Tuning } from "../can/bus.ts";
+import { checkFrame, type Frame, isStandard } from "../can/frame.ts";
+import { Inbox } from "./inbox.ts";
+import { LSS_REQUEST, LSS_RESPONSE } from "./lss_codec.ts";
+import type { LssWait, Master, Target, TransferOptions } from "./master.ts";
+import { decodeState, encodeNmt, isBootUp, NMT_COMMANDS, type NmtCommand } from "./nmt.ts";
+import { blockDownload, blockUpload } from "./sdo_block.ts";
+import {
+  ABORT_COMMAND,
+  command,
+  isAbout,
+  MAX_TRANSFER_BYTES,
+  SDO_REQUEST,
+  SDO_RESPONSE,
+} from "./sdo_codec.ts";
+import { type GapRules, SdoPacer } from "./sdo_pacer.ts";
+import { download, upload } from "./sdo_segmented.ts";
+import { Transfer } from "./sdo_transfer.ts";
+
+export const DEFAULT_TIMEOUT = 500;
+const VENDOR_ID = { index: 0x1018, sub: 1 };
+const GUARD_TIMEOUT = 250;
+const MAX_LSS_ANSWERS = 256;
+
+export interface EngineOptions {
+  clock?: Clock;
+  /** Milliseconds to wait for an SDO reply. */
+  timeout?: number;
+  gaps?: GapRules;
+}
+
+function checkRange(what: string, value: number, [min, max]: [number, number]): void {
+  if (Number.isInteger(value) && value >= min && value <= max) return;
+  throw new UsageError(`${what} must be a whole number from ${min} to ${max}, not ${value}`);
+}
+
+export class Engine implements Master {
+  readonly clock: Clock;
+  readonly #bus: Bus;
+  readonly #timeout: number;
+  readonly #gaps: GapRules;
+  readonly #all = new Emitter<Frame>();
+  readonly #byId: (Emitter<Frame> | undefined)[] = new Array(0x800);
+  /** Those who wait for a reply, by its identifier. */
+  readonly #inboxes = new Map<number, Inbox>();
+  readonly #turns = new Map<number, Mutex>();
+  readonly #pacers = new Map<number, SdoPacer>();
+
+  constructor(bus: Bus, options: EngineOptions = {}) {
+    this.#bus = bus;
+    this.clock = options.clock ?? systemClock;
+    this.#timeout = options.timeout ?? DEFAULT_TIMEOUT;
+    this.#gaps = options.gaps ?? { unknown: 0, forVendor: () => 0 };
+    bus.subscribe((frame) => this.#receive(frame));
+    bus.onLink(({ state, text }) => {
+      if (state === "bus-off" || state === "down") this.#failAll(new BusError(text, state));
+    });
+  }
+
+  link(): Link {
+    return this.#bus.link();
+  }
+
+  onLink(listener: (event: LinkEvent) => void): Cancel {
+    return this.#bus.onLink(listener);
+  }
+
+  subscribe(listener: (frame: Frame) => void, ids?: readonly number[]): Cancel {
+    if (!ids) return this.#all.on(listener);
+    const cancels = [...new Set(ids)].map((id) => (this.#byId[id] ??= new Emitter()).on(listener));
+    return () => cancels.forEach((cancel) => cancel());
+  }
+
+  upload(target: Target, options: TransferOptions = {}): Promise<Uint8Array> {
+    return this.#transfer(
+      target,
+      { ...options, writing: false },
+      options.block ? blockUpload : upload,
+    );
+  }
+
+  async download(target: Target, data: Uint8Array, options: TransferOptions = {}): Promise<void> {
+    checkRange("The bytes in one transfer", data.length, [0, MAX_TRANSFER_BYTES]);
+    const method = options.block ? blockDownload : download;
+    await this.#transfer(
+      target,
+      { ...options, writing: true },
+      (transfer) => method(transfer, data),
+    );
+  }
+
+  async nmt(command: NmtCommand, node: number): Promise<void> {
+    checkRange("A node ID", node, [0, 127]);
+    if (!NMT_COMMANDS.includes(command)) throw new UsageError(`"${command}" is no NMT command`);
+    // A reset can move any node to another ID.
+    if (command.startsWith("reset")) this.#forgetNodes();
+    await this.#transmit(encodeNmt(command, node));
+  }
+
+  async guard(node: number): Promise<number | undefined> {
+    checkRange("A node ID", node, [1, 127]);
+    const id = 0x700 + node;
+    const answer = await this.#listen(id, (inbox) =>
+      inbox.next({
+        accept: (data) => decodeState(command(data)) !== undefined,
+        timeout: GUARD_TIMEOUT,
+        after: this.#transmit({ id, data: new Uint8Array(1), remote: true }),
+      }));
+    return answer?.[0];
+  }
+
+  async lss(request: Uint8Array, wait?: LssWait): Promise<Uint8Array[]> {
+    const frame = { id: LSS_REQUEST, data: request };
+    checkFrame(frame);
+    return await this.#listen(LSS_RESPONSE, async (inbox) => {
+      const after = this.#transmit(frame);
+      if (!wait) return await after.then(() => []);
+      const { reply, flag, timeout, linger = 0 } = wait;
+      const accept = (data: Uint8Array): boolean =>
+        data[0] === reply && (flag === undefined || data[1] === flag);
+      const answers: Uint8Array[] = [];
+      let answer = await inbox.next({ accept, timeout, after });
+      const end = this.clock.now() + linger;
+      while (answer && answers.push(answer) < MAX_LSS_ANSWERS && linger) {
+        answer = await inbox.next({ accept, timeout: Math.max(0, end - this.clock.now()) });
+      }
+      return answers;
+    });
+  }
+
+  async send(frame: Frame): Promise<void> {
+    checkFrame(frame);
+    const node = frame.id - SDO_REQUEST;
+    if (frame.extended || node < 1 || node > 127) return await this.#transmit(frame);
+    await this.#turn(SDO_RESPONSE + node).run(async () => {
+      const pacer = this.#pacer(node);
+      await pacer.wait();
+      await this.#transmit(frame).finally(() => pacer.touch());
+    });
+  }
+
+  async tune(tuning: Tuning): Promise<void> {
+    this.#forgetNodes();
+    await this.#bus.tune(tuning);
+  }
+
+  /** Waits out every gap first, so that whoever uses the bus next cannot break one. */
+  async close(): Promise<void> {
+    await Promise.all([...this.#pacers.values()].map((pacer) => pacer.wait()));
+    await this.#bus.close();
+    this.#failAll(new BusError(`${this.link().name} was closed`, "down"));
+  }
+
+  async #transfer<T>(
+    target: Target,
+    options: TransferOptions & { writing: boolean },
+    task: (transfer: Transfer) => Promise<T>,
+  ): Promise<T> {
+    const { node, index, sub } = target;
+    const { request = SDO_REQUEST + node, response = SDO_RESPONSE + node } = options.ids ?? {};
+    checkRange("A node ID", node, [1, 127]);
+    checkRange("An index", index, [0, 0xffff]);
+    checkRange("A sub-index", sub, [0, 0xff]);
+    checkRange("A block size", options.blockSize ?? 1, [1, 127]);
+    checkRange("A COB-ID", request, [1, 0x7ff]);
+    const pacer = this.#pacer(node);
+    const touch = (): void => pacer.touch();
+    const send = (data: Uint8Array): Promise<void> =>
+      this.#transmit({ id: request, data }).finally(touch);
+    const plan = {
+      ...options,
+      target: { node, index, sub },
+      timeout: options.timeout ?? this.#timeout,
+    };
+    return await this.#listen(
+      response,
+      (inbox) => task(new Transfer({ inbox, pacer, send }, plan)).finally(touch),
+    );
+  }
+
+  /** Gives the task every frame with this identifier, one task at a time. */
+  #listen<T>(id: number, task: (inbox: Inbox) => Promise<T>): Promise<T> {
+    return this.#turn(id).run(async () => {
+      const inbox = new Inbox(this.clock);
+      this.#inboxes.set(id, inbox);
+      try {
+        return await task(inbox);
+      } finally {
+        this.#inboxes.delete(id);
+      }
+    });
+  }
+
+  #turn(id: number): Mutex {
+    return this.#turns.getOrInsertComputed(id, () => new Mutex());
+  }
+
+  #pacer(node: number): SdoPacer {
+    return this.#pacers.getOrInsertComputed(node, () => new SdoPacer(this.clock, this.#gaps));
+  }
+
+  #forgetNodes(): void {
+    for (const pacer of this.#pacers.values()) pacer.forget();
+  }
+
+  #failAll(error: BusError): void {
+    for (const inbox of this.#inboxes.values()) inbox.fail(error);
+  }
+
+  #transmit(frame: Frame): Promise<void> {
+    if (this.#all.size || this.#byId[frame.id]?.size) {
+      this.#publish({ ...frame, time: this.clock.now() / 1000, sent: true });
+    }
+    return this.#bus.send(frame);
+  }
+
+  #receive(frame: Frame): void {
+    if (frame.id > SDO_RESPONSE && isStandard(frame)) this.#observe(frame);
+    if (this.#inboxes.size && isStandard(frame) && !frame.remote) {
+      this.#inboxes.get(frame.id)?.push(frame.data);
+    }
+    this.#publish(frame);
+  }
+
+  /** Keeps the pacers informed, of other masters' traffic too. */
+  #observe(frame: Frame): void {
+    const { id, data } = frame;
+    const [service, node] = [id & ~0x7f, id & 0x7f];
+    if (service === 0x700 && isBootUp(frame)) this.#pacers.get(node)?.forget();
+    if (service !== SDO_RESPONSE && service !== SDO_REQUEST) return;
+    const pacer = this.#pacer(node);
+    pacer.touch();
+    if (service !== SDO_RESPONSE || !isAbout(data, VENDOR_ID)) return;
+    if (command(data) === ABORT_COMMAND) pacer.learn(0);
+    else if ((command(data) & 0xe2) === 0x42) pacer.learn(readUint(data, 4, 4));
+  }
+
+  #publish(frame: Frame): void {
+    this.#all.emit(frame);
+    if (isStandard(frame)) this.#byId[frame.id]?.emit(frame);
+  }
+}
