@@ -1,0 +1,74 @@
+/** Finds and reads profiles: those that ship, and the user's. */
+import { extname, join } from "node:path";
+import { FileError } from "../base/errors.ts";
+import { makeFolder, readText, replaceFile, stat, withFile } from "../base/files.ts";
+import { pack, unpack } from "../base/json.ts";
+import { cacheFolder, shipped } from "../base/paths.ts";
+import { VERSION } from "../base/version.ts";
+import { Catalog } from "./catalog.ts";
+import type { Profile } from "./model.ts";
+
+const PROFILE_FILE = /\.(ya?ml|eds|dcf)$/i;
+
+export async function parseProfile(text: string, file: string): Promise<Profile> {
+  const extension = extname(file).toLowerCase();
+  const ini = extension === ".eds" || extension === ".dcf" ||
+    (!PROFILE_FILE.test(file) && /^[ \t]*\[\w+\]/m.test(text));
+  if (ini) return (await import("./eds.ts")).readEds(text, file);
+  const [{ parseYaml }, { buildProfile }] = await Promise.all([
+    import("../base/yaml.ts"),
+    import("./yaml_profile.ts"),
+  ]);
+  return buildProfile(parseYaml(text, file));
+}
+
+export function readProfile(file: string): Promise<Profile> {
+  return parseProfile(readText(file), file);
+}
+
+/** A profile of the catalog by name, or a file. */
+export async function profileByNameOrFile(catalog: Catalog, name: string): Promise<Profile> {
+  const isFile = PROFILE_FILE.test(name) || name.includes("/") ||
+    (!catalog.find(name) && stat(name));
+  return isFile ? await readProfile(name) : catalog.get(name);
+}
+
+function filesIn(folder: string, pattern = PROFILE_FILE): string[] {
+  return withFile("read", folder, () => [...Deno.readDirSync(folder)])
+    .filter(({ name, isDirectory }) => pattern.test(name) && !name.startsWith(".") && !isDirectory)
+    .map(({ name }) => join(folder, name)).sort();
+}
+
+/** The shipped profiles, behind those in the given files and folders. */
+export async function loadCatalog(paths: readonly string[] = []): Promise<Catalog> {
+  const profiles: Profile[] = [];
+  for (const path of paths) {
+    const files = stat(path)?.isDirectory ? filesIn(path) : [path];
+    if (!files.length) throw new FileError(`${path} holds no .yaml, .eds or .dcf file`);
+    for (const file of files) profiles.push(await readProfile(file));
+  }
+  return new Catalog([...profiles, ...await (builtIn ??= loadBuiltIn())]);
+}
+
+let builtIn: Promise<Profile[]> | undefined;
+
+/**
+ * Parsing the YAML would take longer than all the rest of a start, so the result is cached. The key
+ * holds the profiles' whole text and the age of the code that reads them.
+ */
+async function loadBuiltIn(): Promise<Profile[]> {
+  const sources = filesIn(shipped("profiles")).map((file) => ({ file, text: readText(file) }));
+  const code = stat(shipped("src", "profile")) ? filesIn(shipped("src", "profile"), /\.ts$/) : [];
+  const key = JSON.stringify([VERSION, code.map((file) => stat(file)?.mtime), sources]) + "\n";
+  try {
+    const cached = Deno.readTextFileSync(join(cacheFolder(), "profiles.json"));
+    if (cached.startsWith(key)) return unpack(cached.slice(key.length)) as Profile[];
+  } catch { /* There is no usable cache. */ }
+  const profiles = await Promise.all(sources.map(({ file, text }) => parseProfile(text, file)));
+  const packed = pack(profiles);
+  try {
+    makeFolder(cacheFolder());
+    replaceFile(join(cacheFolder(), "profiles.json"), key + packed);
+  } catch { /* A home that cannot be written only costs time. */ }
+  return unpack(packed) as Profile[];
+}

@@ -1,0 +1,95 @@
+/** Works out scales from the settings that they depend on. Master, simulator and trace share it. */
+import { CantripError } from "../base/errors.ts";
+import { slug } from "../base/text.ts";
+import type { Dictionary } from "./dictionary.ts";
+import { type Channel, type Entry, own } from "./model.ts";
+import { decodeUnit } from "./units.ts";
+import { labelOf, present, RAW, type Scale } from "./values.ts";
+
+/** Gives an object's raw value by name; nothing where the device lacks it. */
+export type Settings = (name: string) => number | undefined;
+
+/** The objects whose values decide a channel's name, object and scale. */
+export function channelSettings(dictionary: Dictionary, channel: Channel): string[] {
+  const { decimals, resolution, unitFrom, nameFrom, value } = channel;
+  const names = [
+    own(dictionary.profile.switches, value)?.by,
+    decimals,
+    resolution,
+    unitFrom,
+    nameFrom,
+  ];
+  return [...new Set(names.filter((name) => typeof name === "string"))];
+}
+
+/** The objects that a name can stand for. */
+export function alternatives(dictionary: Dictionary, name: string): string[] {
+  const choice = own(dictionary.profile.switches, name);
+  return choice ? [...new Set([choice.otherwise, ...Object.values(choice.cases)])] : [name];
+}
+
+/** The channel whose value an object holds. */
+export function channelOf(dictionary: Dictionary, entry: Entry): Channel | undefined {
+  return dictionary.profile.channels.find(({ value }) =>
+    alternatives(dictionary, value).includes(entry.name)
+  );
+}
+
+/** The channel whose scale an object has. */
+export function scaleSource(dictionary: Dictionary, entry: Entry): Channel | undefined {
+  return entry.channel ? dictionary.channel(entry.channel) : channelOf(dictionary, entry);
+}
+
+export function fixedScale({ factor = 1, unit }: Entry): Scale {
+  return { factor, unit };
+}
+
+/** The object that a name stands for at present. */
+export function select(dictionary: Dictionary, name: string, settings: Settings): Entry {
+  const choice = own(dictionary.profile.switches, name);
+  if (!choice) return dictionary.get(name);
+  const by = dictionary.get(choice.by);
+  const raw = settings(choice.by);
+  const chosen = raw === undefined
+    ? raw
+    : own(choice.cases, String(present(by, raw, fixedScale(by))));
+  return dictionary.get(chosen ?? choice.otherwise);
+}
+
+export function channelName(dictionary: Dictionary, channel: Channel, settings: Settings): string {
+  const { nameFrom, name } = channel;
+  const label = nameFrom && labelOf(dictionary.get(nameFrom), settings(nameFrom) ?? NaN);
+  return label ? slug(label) : name;
+}
+
+export function channelScale(dictionary: Dictionary, channel: Channel, settings: Settings): Scale {
+  const { decimals = 0, resolution, unitFrom } = channel;
+  const code = unitFrom ? settings(unitFrom) : undefined;
+  const unit = code === undefined ? channel.unit ?? "" : decodeUnit(code, dictionary.profile.units);
+  if (resolution) {
+    const entry = dictionary.get(resolution);
+    const factor = Number(present(entry, settings(resolution) ?? NaN, fixedScale(entry)));
+    if (factor > 0) return { factor, unit };
+    throw new CantripError(
+      `${channel.name} cannot be scaled: ${resolution} holds ${settings(resolution)}`,
+    );
+  }
+  const digits = typeof decimals === "number" ? decimals : settings(decimals) ?? 0;
+  return { factor: Number(`1e${-digits}`), unit };
+}
+
+export function scaleOf(dictionary: Dictionary, entry: Entry, settings: Settings): Scale {
+  const channel = scaleSource(dictionary, entry);
+  if (!channel) return entry.factor || entry.unit ? fixedScale(entry) : RAW;
+  const { factor, unit } = channelScale(dictionary, channel, settings);
+  return {
+    factor: entry.type.startsWith("f") ? 1 : factor,
+    unit: entry.difference && unit === "°C" ? "K" : unit,
+  };
+}
+
+/** Where a line through two calibration points puts a converter reading. */
+export function interpolate(raw: number, points: readonly [number, number][]): number {
+  const [[raw1, value1] = [0, 0], [raw2, value2] = [0, 0]] = points;
+  return value1 + (raw - raw1) * (value2 - value1) / (raw2 - raw1);
+}
