@@ -65,7 +65,7 @@ async function loadBuiltIn(): Promise<Profile[]> {
     if (cached.startsWith(key)) return unpack(cached.slice(key.length)) as Profile[];
   } catch { /* There is no usable cache. */ }
   const profiles = await Promise.all(sources.map(({ file, text }) => parseProfile(text, file)));
-  const packed = pack(profiles);
+  const packed = pack(profiles.map((profile) => ({ ...profile, builtIn: true })));
   try {
     makeFolder(cacheFolder());
     replaceFile(join(cacheFolder(), "profiles.json"), key + packed);

@@ -156,6 +156,8 @@ export interface Profile {
   vendorName?: string;
   /** Where it was read from. */
   file?: string;
+  /** It ships with cantrip. */
+  builtIn?: boolean;
   /** Every given part must be equal; `deviceProfile` is the low half of 1000h. */
   match: { vendor?: number; product?: number; deviceProfile?: number };
   /** Breaks a tie between files for one product. */
