@@ -7,6 +7,7 @@ import { channelName, scaleOf, select, type Settings } from "./scaling.ts";
 import { labelOf, present, RAW } from "./values.ts";
 
 export const OK = "ok";
+export const OUT_OF_RANGE = "out-of-range";
 
 /** A channel with its settings applied. */
 export class Gauge {
@@ -53,7 +54,7 @@ export class Gauge {
     const valid = this.channel.raw?.valid;
     if (valid && raw !== undefined && (raw < valid[0] || raw > valid[1])) return "converter-fault";
     if (!Number.isFinite(counts)) return "not-a-number";
-    return counts < this.#least || counts > this.#most ? "out-of-range" : OK;
+    return counts < this.#least || counts > this.#most ? OUT_OF_RANGE : OK;
   }
 
   verdict(counts: number, status = 0, raw?: number): string {

@@ -1,0 +1,89 @@
+import { CancelledError, PermissionError } from "../base/errors.ts";
+import { list } from "../base/text.ts";
+import type { Master } from "../canopen/master.ts";
+import type { Monitor } from "../canopen/monitor.ts";
+import type { Catalog } from "../profile/catalog.ts";
+import type { CalibrationReport } from "./calibration_report.ts";
+import type { Reading } from "./measure.ts";
+import type { Operator } from "./operator.ts";
+
+/** What a recipe may be granted. Reading is always allowed. */
+export type Permission = "write" | "store" | "nmt" | "lss" | "bitrate" | "raw";
+
+export const PERMISSIONS: Record<Permission, string> = {
+  write: "change settings",
+  store: "write to EEPROM or restore defaults",
+  nmt: "start, stop and reset nodes",
+  lss: "change node IDs and bit rates",
+  bitrate: "change the adapter's bit rate",
+  raw: "send any frame",
+};
+
+export const PERMISSION_NAMES = Object.keys(PERMISSIONS) as Permission[];
+
+/** What goes into the record of a run, beside the changes. */
+export type Note =
+  | { kind: "reading"; reading: Reading }
+  | { kind: "check"; name: string; outcome: "passed" | "failed" | "skipped" }
+  | { kind: "calibration"; report: CalibrationReport }
+  /** A change of ID or bit rate that a dry run leaves out as a whole. */
+  | { kind: "planned"; text: string };
+
+/**
+ * What device and network code works with, in a recipe's sandbox as well as outside it.
+ * @internal
+ */
+export interface Context {
+  master: Master;
+  monitor: Monitor;
+  catalog: Catalog;
+  operator: Operator;
+  dryRun: boolean;
+  /** For refusing before the first step. The grants themselves are enforced on `master`. */
+  granted: readonly Permission[];
+  /** The user's SDO time-out, if they set one. */
+  timeout?: number;
+  note(note: Note): void;
+  /** Aborts when the user cancels what is running now. */
+  signal(): AbortSignal | undefined;
+}
+
+export function refusal(
+  what: string,
+  { needs, granted }: { needs: readonly Permission[]; granted: readonly Permission[] },
+): PermissionError | undefined {
+  const missing = needs.filter((permission) => !granted.includes(permission));
+  if (!missing.length) return undefined;
+  const all = PERMISSION_NAMES.filter((name) => granted.includes(name) || missing.includes(name));
+  return new PermissionError(
+    `Refused: ${what} needs ${list(missing.map((name) => `"${name}"`))}; ` +
+      `allow it with --grant ${all.join(",")}`,
+  );
+}
+
+/** Refuses a procedure that could not be finished with what is granted. */
+export function demand({ granted }: Context, what: string, needs: Permission[]): void {
+  const error = refusal(what, { needs, granted });
+  if (error) throw error;
+}
+
+export function stopIfCancelled(context: Context): void {
+  if (context.signal()?.aborted) throw new CancelledError("Cancelled");
+}
+
+/** Runs a check that needs a change to have really happened; a dry run skips it. */
+export async function check<T>(
+  context: Context,
+  name: string,
+  test: () => T | Promise<T>,
+): Promise<T | undefined> {
+  if (context.dryRun) return void context.note({ kind: "check", name, outcome: "skipped" });
+  try {
+    const result = await test();
+    context.note({ kind: "check", name, outcome: "passed" });
+    return result;
+  } catch (error) {
+    context.note({ kind: "check", name, outcome: "failed" });
+    throw error;
+  }
+}

@@ -1,0 +1,170 @@
+import { uintBytes } from "../base/bytes.ts";
+import type { Cancel } from "../base/clock.ts";
+import { CantripError } from "../base/errors.ts";
+import { range } from "../base/numbers.ts";
+import type { Value } from "../canopen/data_types.ts";
+import { decodeEmergency } from "../canopen/emergency.ts";
+import type { Identity } from "../canopen/identity.ts";
+import type { NmtState } from "../canopen/nmt.ts";
+import { describeEmergency } from "../profile/emergencies.ts";
+import type { Input } from "../profile/values.ts";
+import {
+  type AccessOptions,
+  type ListedObject,
+  listObjects,
+  type ObjectValue,
+  readObject,
+  writeObject,
+  type Written,
+} from "./access.ts";
+import { calibrate, type CalibrationOptions } from "./calibration.ts";
+import type { CalibrationReport } from "./calibration_report.ts";
+import { measure, type Reading, requireGauges } from "./measure.ts";
+import { readState } from "./nmt_state.ts";
+import type { Objects } from "./objects.ts";
+import { configurePdo, type PdoName, type PdoSettings, readPdo } from "./pdo_setup.ts";
+import { onPdo, sendPdo } from "./pdo_traffic.ts";
+import { restoreDefaults, save } from "./storage.ts";
+import { type ReadingStream, Stream, type StreamOptions } from "./stream.ts";
+import { zeroAngle, type ZeroAngleOptions } from "./zero_point.ts";
+import {
+  type Adjustment,
+  type AdjustOptions,
+  setOffset,
+  tare,
+  type TareOptions,
+} from "./zeroing.ts";
+
+/** An entry of a node's error history. */
+export interface PastError {
+  /** The emergency code. */
+  code: number;
+  /** Its meaning. */
+  text: string;
+}
+
+/** One node, with its profile. Get it from {@link Network.device}. */
+export class Device {
+  readonly #objects: Objects;
+  /** The node ID. */
+  readonly node: number;
+  /** The model's name, from its profile. */
+  readonly name: string;
+  /** The ID of its profile. */
+  readonly profile: string;
+  /** Object 1018h. */
+  readonly identity: Identity;
+
+  /** Use {@link Network.device}. */
+  constructor(objects: Objects) {
+    this.#objects = objects;
+    this.node = objects.node;
+    this.name = objects.profile.name;
+    this.profile = objects.profile.id;
+    this.identity = objects.identity;
+  }
+
+  /** One reading of every channel. */
+  async measure(): Promise<Reading[]> {
+    const readings = await measure(this.#objects, await requireGauges(this.#objects));
+    for (const reading of readings) this.#objects.context.note({ kind: "reading", reading });
+    return readings;
+  }
+
+  /** Live readings, for `for await`. */
+  stream(options: StreamOptions = {}): ReadingStream {
+    return new Stream(this.#objects.context, () => Promise.resolve([this.#objects]), options);
+  }
+
+  /** An object's value: in real units by name, raw by address such as `"6132:1"`. */
+  async read(object: string, options?: AccessOptions): Promise<Value> {
+    return (await readObject(this.#objects, object, options)).value;
+  }
+
+  /** Like {@link Device.read}, with the object's address, name and unit. */
+  inspect(object: string, options?: AccessOptions): Promise<ObjectValue> {
+    return readObject(this.#objects, object, options);
+  }
+
+  /** Checks the value against the profile, writes it once, and reads it back. */
+  write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
+    return writeObject(this.#objects, object, { ...options, input: value });
+  }
+
+  /** The whole dictionary, with live values. */
+  objects(): Promise<ListedObject[]> {
+    return listObjects(this.#objects);
+  }
+
+  /** Stores the present settings in EEPROM. */
+  save(): Promise<void> {
+    return save(this.#objects);
+  }
+
+  /** Loads the factory settings, after a warning of what will be lost. */
+  restoreDefaults(): Promise<void> {
+    return restoreDefaults(this.#objects);
+  }
+
+  /** Its NMT state, where it has a way to tell. */
+  state(): Promise<NmtState | undefined> {
+    return readState(this.#objects);
+  }
+
+  /** The history in 1003h, newest first. Writing 0 to `error.count` clears it. */
+  async errors(): Promise<PastError[]> {
+    const objects = this.#objects;
+    const count = await objects.maybe("error.count");
+    if (count === undefined) {
+      throw new CantripError(`${objects.title} keeps no error history; read error.register`);
+    }
+    const errors: PastError[] = [];
+    for (const sub of range(1, Math.min(count, 254))) {
+      const emergency = decodeEmergency(
+        uintBytes(Number(await this.read(`1003:${sub.toString(16)}`, { type: "u32" })), 4),
+      );
+      errors.push({ code: emergency.code, text: describeEmergency(emergency, objects.profile) });
+    }
+    return errors;
+  }
+
+  /** The parameters and mapping of a PDO, such as `"tpdo1"`. */
+  pdo(pdo: PdoName): Promise<PdoSettings> {
+    return readPdo(this.#objects, pdo);
+  }
+
+  /** Changes a PDO in the safe order, writing only what differs. */
+  configurePdo(pdo: PdoName, settings: PdoSettings): Promise<void> {
+    return configurePdo(this.#objects, pdo, settings);
+  }
+
+  /** Delivers a TPDO's values by name, as it is mapped and scaled now. It marks no faults. */
+  onPdo(pdo: PdoName, listener: (values: Record<string, Value>) => void): Promise<Cancel> {
+    return onPdo(this.#objects, pdo, listener);
+  }
+
+  /** Sends an RPDO, with a value for each object that is mapped in it. */
+  sendPdo(pdo: PdoName, values: Record<string, Input>): Promise<void> {
+    return sendPdo(this.#objects, pdo, values);
+  }
+
+  /** Calibrates at two references, checks, and only then saves. A dry run has no report. */
+  calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
+    return calibrate(this.#objects, options);
+  }
+
+  /** Makes the present signal read as zero, checks that, and saves. */
+  tare(options?: TareOptions): Promise<Adjustment> {
+    return tare(this.#objects, options);
+  }
+
+  /** Makes the present signal read as the reference, checks that, and saves. */
+  offsetTo(reference: number, options?: AdjustOptions): Promise<Adjustment> {
+    return setOffset(this.#objects, { ...options, reference });
+  }
+
+  /** Makes the present position zero on every angle channel, saves, resets and checks. */
+  zeroAngle(options?: ZeroAngleOptions): Promise<Adjustment[]> {
+    return zeroAngle(this.#objects, options);
+  }
+}

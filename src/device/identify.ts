@@ -1,0 +1,174 @@
+/** Finds out who is on a node ID, and which profile fits. */
+import { readUint } from "../base/bytes.ts";
+import { sleep } from "../base/clock.ts";
+import { isAbort, isSilence, isTimeout, SdoError, unless } from "../base/errors.ts";
+import { range } from "../base/numbers.ts";
+import { wireTime } from "../can/frame.ts";
+import { type Identity, identityOf } from "../canopen/identity.ts";
+import type { Address, TransferOptions } from "../canopen/master.ts";
+import { command, isAbout, SDO_RESPONSE } from "../canopen/sdo_codec.ts";
+import { ANALOG_CLASS, analogClass, PROCESS_VALUES, withClass } from "../profile/device_classes.ts";
+import type { Profile } from "../profile/model.ts";
+import type { Context } from "./context.ts";
+
+export const DEVICE_TYPE = { index: 0x1000, sub: 0 };
+const IDENTITY = range(1, 4).map((sub) => ({ index: 0x1018, sub }));
+const PROBE_MS = 250;
+/** How long the slower of two nodes on one ID may take. */
+const SECOND_NODE_MS = 100;
+/** Reading is safe to repeat, and a node that is missed could be left behind at an old bit rate. */
+const ATTEMPTS = 3;
+
+type Bus = Pick<Context, "master" | "catalog" | "timeout">;
+
+export interface Found {
+  node: number;
+  identity: Identity;
+  profile: Profile;
+  /** Where several nodes share the ID: every value seen for each part of the identity. */
+  shared?: number[][];
+}
+
+/** How long to wait for a node that may be absent. Slow buses need longer when many answer at once. */
+export function probeOptions({ master, timeout }: Bus): TransferOptions {
+  const frame = wireTime({ id: 0, data: new Uint8Array(8) }, master.link().bitrate ?? 125_000);
+  return { probe: true, timeout: timeout ?? Math.ceil(PROBE_MS + 20 * frame) };
+}
+
+/** Whether anything answers SDO on this ID. */
+export async function answers(context: Bus, node: number): Promise<boolean> {
+  const read = context.master.upload({ node, index: 0x1018, sub: 1 }, probeOptions(context));
+  return await unless(isSilence, unless(isAbort, read).then(() => true)) ?? false;
+}
+
+/** Waits for a node to come back after a reset. */
+export async function awaitAnswer(context: Bus, node: number, patience = 3000): Promise<boolean> {
+  const { clock } = context.master;
+  const end = clock.now() + patience;
+  do {
+    await sleep(clock, 100);
+    if (await answers(context, node)) return true;
+  } while (clock.now() < end);
+  return false;
+}
+
+/** A 32-bit object, read whole because some devices understate its size; 0 where there is none. */
+async function readWord(
+  { master }: Bus,
+  target: Address & { node: number },
+  { attempts, ...options }: TransferOptions & { attempts: number },
+): Promise<number> {
+  for (;;) {
+    try {
+      return readUint(await master.upload(target, { ...options, whole: true }), 0, 4);
+    } catch (error) {
+      if (isAbort(error)) return 0;
+      if (!isTimeout(error) || --attempts <= 0) throw error;
+    }
+  }
+}
+
+export interface IdentifyOptions extends TransferOptions {
+  /** How often to ask before the node counts as absent. */
+  attempts?: number;
+}
+
+export async function readIdentity(
+  context: Bus,
+  node: number,
+  { attempts = 1, probe, ...options }: IdentifyOptions = {},
+): Promise<Identity> {
+  const parts: number[] = [];
+  for (const address of IDENTITY) {
+    const how = parts.length
+      ? { ...options, timeout: probe ? undefined : options.timeout, attempts: ATTEMPTS }
+      : { ...options, probe, attempts };
+    parts.push(await readWord(context, { node, ...address }, how));
+  }
+  return identityOf(parts);
+}
+
+/** Collects every answer to reads of 1018h. One node gives one value, and gives it once. */
+class Witness {
+  readonly #seen = IDENTITY.map((): number[] => []);
+  readonly #asked = IDENTITY.map(() => 0);
+  readonly stop: () => void;
+
+  constructor({ master }: Bus, node: number) {
+    this.stop = master.subscribe(({ id, data }) => {
+      const part = IDENTITY.findIndex((address) => isAbout(data, address));
+      const values = this.#seen[part];
+      if (!values || values.length > 512) return;
+      if (id !== SDO_RESPONSE + node) this.#asked[part] = (this.#asked[part] ?? 0) + 1;
+      else if ((command(data) & 0xe2) === 0x42) values.push(readUint(data, 4, 4));
+    }, [SDO_RESPONSE + node, 0x600 + node]);
+  }
+
+  get answered(): boolean {
+    return this.#seen.some((values) => values.length);
+  }
+
+  /** How many of the four reads got more answers than requests. */
+  get doubled(): number {
+    return this.#seen.filter((values, part) => values.length > (this.#asked[part] ?? 0)).length;
+  }
+
+  /** CAN may deliver a single frame twice, so a repeat proves nothing unless it keeps happening. */
+  get shared(): number[][] | undefined {
+    const distinct = this.#seen.map((values) => [...new Set(values)]);
+    return distinct.some((values) => values.length > 1) || this.doubled >= 3 ? distinct : undefined;
+  }
+}
+
+/** Throws an {@link SdoError} if the node is silent. */
+export async function identify(
+  context: Bus,
+  node: number,
+  options: IdentifyOptions = {},
+): Promise<Found> {
+  const witness = new Witness(context, node);
+  try {
+    const identity = await readIdentity(context, node, options);
+    const profile = await chooseProfile(context, { node, identity }, { ids: options.ids });
+    if (witness.doubled) await sleep(context.master.clock, SECOND_NODE_MS);
+    return { node, identity, profile, shared: witness.shared };
+  } catch (error) {
+    if (!isTimeout(error) || witness.answered) throw error;
+    throw new SdoError(
+      `Node ${node} does not answer on ${context.master.link().name}: check its ID with "scan"; ` +
+        "it may also be stopped, unpowered or at another bit rate",
+      error,
+    );
+  } finally {
+    witness.stop();
+  }
+}
+
+async function chooseProfile(
+  context: Bus,
+  { node, identity }: Pick<Found, "node" | "identity">,
+  options: TransferOptions,
+): Promise<Profile> {
+  const { catalog } = context;
+  const read = (address: Address): Promise<number> =>
+    readWord(context, { node, ...address }, { ...options, attempts: ATTEMPTS });
+  const deviceType = await read(DEVICE_TYPE);
+  const matched = catalog.match({ ...identity, deviceType }, node);
+  if (matched || (deviceType & 0xffff) !== ANALOG_CLASS) {
+    return catalog.classify(matched ?? catalog.standard, deviceType);
+  }
+  for (const [index] of PROCESS_VALUES) {
+    const inputs = Math.min(await read({ index, sub: 0 }) & 0xff, 199) ||
+      Number(
+        await unless(isAbort, context.master.upload({ node, index, sub: 1 }, options)) !==
+          undefined,
+      );
+    if (inputs) {
+      return withClass(
+        catalog.standard,
+        analogClass(range(1, inputs).map((sub) => ({ index, sub }))),
+      );
+    }
+  }
+  return catalog.standard;
+}

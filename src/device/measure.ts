@@ -1,0 +1,113 @@
+/** Readings by SDO. */
+import { CantripError, unless } from "../base/errors.ts";
+import { list } from "../base/text.ts";
+import { Gauge, OK } from "../profile/gauge.ts";
+import type { Entry } from "../profile/model.ts";
+import { alternatives, channelSettings, select } from "../profile/scaling.ts";
+import { scaled } from "../profile/values.ts";
+import { isAbsent, type Objects } from "./objects.ts";
+import { NEEDS_RESET, Shaft } from "./redundancy.ts";
+
+/** One measurement. */
+export interface Reading {
+  /** The node ID. */
+  node: number;
+  /** What is measured, such as `pressure`. */
+  channel: string;
+  /** In `unit`; `null` unless the status is `ok`. */
+  value: number | null;
+  /** Such as `bar`; empty where the device states none. */
+  unit: string;
+  /** `ok`, or the fault in a word or two, such as `converter-fault`. */
+  status: string;
+  /** Seconds since 1970. */
+  time: number;
+}
+
+/** A channel's numbers as the device gave them, and what they amount to. */
+export interface Sample {
+  counts: number;
+  raw?: number;
+  status: string;
+  time: number;
+}
+
+export function readingOf(node: number, gauge: Gauge, { counts, status, time }: Sample): Reading {
+  const value = status === OK ? scaled(counts, gauge.factor) : null;
+  return { node, channel: gauge.name, value, unit: gauge.unit, status, time };
+}
+
+/** The channels that this unit has, with their present scaling. */
+export async function openGauges(objects: Objects): Promise<Gauge[]> {
+  const { dictionary, profile } = objects;
+  const exists = async ({ name, optional }: Entry): Promise<boolean> =>
+    !optional || (await objects.settings([name]))(name) !== undefined;
+  const gauges: Gauge[] = [];
+  for (const channel of profile.channels) {
+    const present: Entry[] = [];
+    for (
+      const entry of alternatives(dictionary, channel.value).map((name) => dictionary.get(name))
+    ) {
+      if (await exists(entry)) present.push(entry);
+    }
+    if (!present.length) continue;
+    const settings = await objects.settings(channelSettings(dictionary, channel));
+    const chosen = select(dictionary, channel.value, settings);
+    gauges.push(
+      new Gauge(dictionary, channel, settings, present.includes(chosen) ? chosen : present[0]),
+    );
+  }
+  return gauges;
+}
+
+export async function requireGauges(objects: Objects): Promise<Gauge[]> {
+  const gauges = await openGauges(objects);
+  if (gauges.length) return gauges;
+  throw new CantripError(
+    `${objects.title} has no measured value that cantrip knows; add a profile with --profile`,
+  );
+}
+
+/** The named channel, or the first one, among those that can do something. */
+export async function chooseGauge(
+  objects: Objects,
+  { name, task, able }: { name?: string; task: string; able: (gauge: Gauge) => unknown },
+): Promise<Gauge> {
+  const gauges = (await openGauges(objects)).filter(able);
+  const gauge = name === undefined ? gauges[0] : gauges.find((gauge) => gauge.name === name);
+  if (gauge) return gauge;
+  const others = gauges.length ? `; that works for ${list(gauges.map(({ name }) => name))}` : "";
+  throw new CantripError(
+    `${objects.title} has no ${name ?? "channel"} that can be ${task}${others}`,
+  );
+}
+
+/** The status object's value; 0 where this unit has none. */
+export async function readStatus(objects: Objects, { statusEntry: entry }: Gauge): Promise<number> {
+  if (!entry) return 0;
+  return Number(
+    await unless((error) => Boolean(entry.optional) && isAbsent(error), objects.get(entry)) ?? 0,
+  );
+}
+
+export async function sample(objects: Objects, gauge: Gauge): Promise<Sample> {
+  const counts = Number(await objects.get(gauge.entry));
+  const time = objects.context.master.clock.now() / 1000;
+  const code = await readStatus(objects, gauge);
+  const raw = gauge.rawEntry && Number(await objects.get(gauge.rawEntry));
+  return { counts, raw, time, status: gauge.verdict(counts, code, raw) };
+}
+
+export function requireGood(objects: Objects, gauge: Gauge, { status }: { status: string }): void {
+  if (status === OK) return;
+  throw new CantripError(`${objects.title} has no valid ${gauge.name}: its status is ${status}`);
+}
+
+export async function measure(objects: Objects, gauges: Gauge[]): Promise<Reading[]> {
+  const samples = new Map<Gauge, Sample>();
+  const shaft = await Shaft.of(objects, gauges);
+  for (const gauge of gauges) samples.set(gauge, await sample(objects, gauge));
+  const [a, b] = shaft?.gauges.map((gauge) => samples.get(gauge)) ?? [];
+  if (a && b && shaft?.awaitsReset([a.counts, b.counts], false)) a.status = b.status = NEEDS_RESET;
+  return [...samples].map(([gauge, sample]) => readingOf(objects.node, gauge, sample));
+}

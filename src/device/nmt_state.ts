@@ -1,0 +1,88 @@
+/** Finds out a node's NMT state, by the least intrusive way that it offers. */
+import type { Frame } from "../can/frame.ts";
+import type { Master } from "../canopen/master.ts";
+import { COMMAND_FOR, decodeState, type NmtState } from "../canopen/nmt.ts";
+import type { Objects } from "./objects.ts";
+import { pdoNames, readTiming, timedPeriod } from "./pdo_setup.ts";
+import { enabledId } from "./pdo_traffic.ts";
+
+/** The longest period of a heartbeat or PDO that is waited for before other ways are tried. */
+const WORTH_WAITING_MS = 1500;
+const BORROWED_HEARTBEAT_MS = 50;
+
+/** The next data frame with this identifier that passes the test, if one comes in time. */
+export function nextFrame(
+  master: Master,
+  { id, within, test }: { id: number; within: number; test?: (frame: Frame) => unknown },
+): Promise<Frame | undefined> {
+  return new Promise((resolve) => {
+    const end = (frame?: Frame): void => {
+      stopTimer();
+      unsubscribe();
+      resolve(frame);
+    };
+    const stopTimer = master.clock.after(within, end);
+    const unsubscribe = master.subscribe((frame) => {
+      if (!frame.sent && !frame.remote && (!test || test(frame))) end(frame);
+    }, [id]);
+  });
+}
+
+export async function nextHeartbeat(
+  master: Master,
+  node: number,
+  period: number,
+): Promise<NmtState | undefined> {
+  const test = ({ data }: Frame): unknown => decodeState(data[0] ?? 0);
+  const frame = await nextFrame(master, { id: 0x700 + node, within: 1.1 * period + 250, test });
+  return decodeState(frame?.data[0] ?? 0);
+}
+
+/** Milliseconds without a guarding request that the node tolerates; 0 if it does not care. */
+export async function lifeTime(objects: Objects): Promise<number> {
+  const time = await objects.maybe("guard.time");
+  return time ? time * (await objects.maybe("guard.factor") ?? 0) : 0;
+}
+
+/** For a node that answers SDO, and so is not stopped. Nothing where it has no way to tell. */
+export async function readState(objects: Objects): Promise<NmtState | undefined> {
+  const { node, profile, context: { master, granted, dryRun } } = objects;
+  const heartbeat = await objects.maybe("heartbeat.time");
+  if (heartbeat && heartbeat <= WORTH_WAITING_MS) {
+    return await nextHeartbeat(master, node, heartbeat);
+  }
+
+  // One guarding request would start the life time of a node that has one, with nobody to renew it.
+  if (
+    !heartbeat && profile.supervision.guarding && master.link().remoteFrames &&
+    !await lifeTime(objects)
+  ) {
+    const state = decodeState(await master.guard(node) ?? 0);
+    if (state) return state;
+  }
+  for (const pdo of pdoNames(objects, "tpdo").slice(0, 4)) {
+    const id = await enabledId(objects, pdo);
+    const period = id && timedPeriod(objects, pdo, await readTiming(objects, pdo));
+    if (!id || !period || period > WORTH_WAITING_MS || await objects.maybe(`${pdo}.count`) === 0) {
+      continue;
+    }
+    return await nextFrame(master, { id, within: 1.1 * period + 250 })
+      ? "operational"
+      : "pre-operational";
+  }
+  if (heartbeat === undefined || dryRun || !granted.includes("write")) return undefined;
+  try {
+    await objects.set("heartbeat.time", BORROWED_HEARTBEAT_MS);
+    return await nextHeartbeat(master, node, BORROWED_HEARTBEAT_MS);
+  } finally {
+    await objects.set("heartbeat.time", heartbeat);
+  }
+}
+
+export async function returnToState(
+  master: Master,
+  node: number,
+  state: NmtState | undefined,
+): Promise<void> {
+  if (state) await master.nmt(COMMAND_FOR[state], node);
+}

@@ -1,0 +1,77 @@
+/** Two channels on one shaft. With their zero points added back, they sum to a turn or are equal. */
+import { modulo } from "../base/numbers.ts";
+import type { Gauge } from "../profile/gauge.ts";
+import type { Objects } from "./objects.ts";
+
+export const NEEDS_RESET = "needs-reset";
+type Pair = [number, number];
+
+/** How far an angle is from zero, whichever way round is shorter. */
+export function offZero(angle: number, turn: number): number {
+  return Math.abs(modulo(angle + turn / 2, turn) - turn / 2);
+}
+
+export class Shaft {
+  readonly #turn: number;
+  readonly #factors: Pair;
+  readonly #zeros: Pair;
+  readonly #sign: number;
+  readonly #resolutions: number[];
+
+  private constructor(
+    readonly gauges: [Gauge, Gauge],
+    zeros: Pair,
+    opposed: boolean,
+    resolutions: number[],
+  ) {
+    this.#turn = gauges[0].channel.turn ?? 360;
+    this.#factors = [gauges[0].factor, gauges[1].factor];
+    this.#zeros = zeros;
+    this.#sign = opposed ? 1 : -1;
+    this.#resolutions = resolutions;
+  }
+
+  /** Nothing unless the device has such a pair. */
+  static async of(objects: Objects, gauges: Gauge[]): Promise<Shaft | undefined> {
+    const [a, b] = (objects.profile.redundant ?? []).map((name) =>
+      gauges.find((it) => it.channel.name === name)
+    );
+    if (!a || !b) return undefined;
+    const names = [a, b].flatMap((
+      { channel },
+    ) => [channel.zeroPoint ?? "", channel.direction ?? ""]);
+    const settings = await objects.settings(names.filter(Boolean));
+    const [zeroA = 0, directionA, zeroB = 0, directionB] = names.map(settings);
+    const resolutions = Object.keys(
+      objects.dictionary.named(a.channel.resolution ?? "")?.values ?? {},
+    );
+    return new Shaft([a, b], [zeroA, zeroB], directionA !== directionB, resolutions.map(Number));
+  }
+
+  /** By how much the channels disagree. */
+  disagreement(counts: Pair, [factorA, factorB] = this.#factors): number {
+    const [a, b] = [(counts[0] + this.#zeros[0]) * factorA, (counts[1] + this.#zeros[1]) * factorB];
+    return offZero(a + this.#sign * b, this.#turn);
+  }
+
+  /**
+   * A new resolution or byte order reads back at once but counts only after a reset. In between, the
+   * numbers make no sense as they are meant to be read, and good sense under another setting.
+   */
+  awaitsReset(counts: Pair, fromPdo: boolean): boolean {
+    if (this.#agree(counts, this.#factors)) return false;
+    const swap = (word: number): number => (word & 0xff) << 8 | word >> 8;
+    if (fromPdo && this.#agree([swap(counts[0]), swap(counts[1])], this.#factors)) return true;
+    return this.#sign > 0 &&
+      this.#resolutions.some((a) =>
+        this.#resolutions.some((b) =>
+          counts[0] * a + counts[1] * b > 2 && this.#agree(counts, [a, b])
+        )
+      );
+  }
+
+  #agree(counts: Pair, factors: Pair): boolean {
+    const inRange = counts[0] * factors[0] <= this.#turn && counts[1] * factors[1] <= this.#turn;
+    return inRange && this.disagreement(counts, factors) <= 0.5 + factors[0] + factors[1];
+  }
+}
