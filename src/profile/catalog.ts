@@ -22,6 +22,14 @@ export class Catalog {
     return this.#standard ??= standardProfile();
   }
 
+  /** A catalog that also has these, in front. */
+  with(profiles: Profile[]): Catalog {
+    const added = [...new Set(profiles)].filter(({ file, id }) =>
+      file && !this.profiles.some((known) => known.id === id && known.file === file)
+    );
+    return new Catalog([...added, ...this.profiles]);
+  }
+
   find(name: string): Profile | undefined {
     if (name === STANDARD_ID) return this.standard;
     return this.profiles.find(({ id, file }) => id === name || file === name) ??

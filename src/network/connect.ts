@@ -1,0 +1,40 @@
+import { CancelledError } from "../base/errors.ts";
+import { printableLines } from "../base/text.ts";
+import type { Operator } from "../device/operator.ts";
+import type { Network } from "./network.ts";
+import { openSession } from "./session.ts";
+
+/** Settings of a connection. */
+export interface ConnectOptions {
+  /** Files and folders of further profiles, EDS and DCF files. */
+  profiles?: string[];
+  /** Milliseconds to wait for an SDO reply; 500 by default. */
+  timeout?: number;
+  /** Whom to tell and ask. By default, a call is its own consent, and warnings go to standard error. */
+  operator?: Partial<Operator>;
+}
+
+function ask(question: string): Promise<string> {
+  const answer = prompt(printableLines(question));
+  return answer === null
+    ? Promise.reject(new CancelledError(`Nobody is there to answer: ${question}`))
+    : Promise.resolve(answer);
+}
+
+const UNATTENDED: Operator = {
+  say: () => {},
+  progress: () => {},
+  warn: (text) => console.error(printableLines(text)),
+  confirm: () => Promise.resolve(),
+  ask,
+  act: async (instruction) => void await ask(`${instruction}, then press Enter`),
+};
+
+/** Opens a bus: `can0`, `slcan:/dev/ttyACM0@125k`, `socketcand://host/can0`, `sim` or `sim:bench.yaml`. */
+export async function connect(bus: string, options: ConnectOptions = {}): Promise<Network> {
+  const operator = { ...UNATTENDED, ...options.operator };
+  const { net, journal } = await openSession(bus, { ...options, operator });
+  const notice = await journal.notice();
+  if (notice) operator.warn(notice);
+  return net;
+}

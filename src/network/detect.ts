@@ -1,0 +1,116 @@
+/** Finds the bit rate of a bus, and the nodes that are stranded at other rates. */
+import { sleep } from "../base/clock.ts";
+import { BusError, CancelledError, isSilence, unless } from "../base/errors.ts";
+import { formatBitrate } from "../base/numbers.ts";
+import { list } from "../base/text.ts";
+import { type Context, demand, stopIfCancelled } from "../device/context.ts";
+import { scan, type ScanEntry } from "./scan.ts";
+
+/** The most common first. */
+const RATES = [125, 250, 500, 1000, 50, 100, 800, 20, 10].map((rate) => rate * 1000);
+/** Sensors leave the factory sending once a second. */
+const LISTEN_MS = 1100;
+
+/** What {@link Network.detect} found. */
+export interface Detection {
+  /** The rate with the most nodes, at which the adapter is left; absent if nothing was found. */
+  bitrate?: number;
+  /** Every node, each with its own rate. */
+  nodes: ScanEntry[];
+  /** The rates at which nothing was heard, and nothing was sent for lack of consent. */
+  untried: number[];
+}
+
+export async function detect(context: Context): Promise<Detection> {
+  const { master, operator } = context;
+  const { name, fixedRate, bitrate: original } = master.link();
+  if (fixedRate) throw new BusError(`Cannot try bit rates on ${name}: ${fixedRate}`);
+  demand(context, "detecting the bit rate", ["bitrate"]);
+  let bitrate: number | undefined;
+  try {
+    const { heard, silent } = await listen(context);
+    const question = silent === undefined
+      ? "This adapter cannot listen without sending. Transmit at every bit rate? It disturbs a running bus"
+      : "Also transmit at the other bit rates, to find stranded sensors? It disturbs the bus";
+    const declined = (error: unknown): boolean =>
+      error instanceof CancelledError && !context.signal()?.aborted;
+    const consent = silent || await unless(declined, operator.confirm(question).then(() => true));
+    const rates = consent ? RATES : heard;
+    const nodes: ScanEntry[] = [];
+    for (const [i, rate] of rates.entries()) {
+      stopIfCancelled(context);
+      operator.progress("Scanning at each bit rate", i, rates.length);
+      const result = await tryTuning(context, { bitrate: rate }) &&
+        await unless(unanswered, scan(context));
+      if (result) nodes.push(...result.entries.map((entry) => ({ ...entry, bitrate: rate })));
+    }
+    operator.progress("Scanning at each bit rate", 1, 1);
+    const weight = (rate: number): number =>
+      nodes.filter((it) => it.bitrate === rate).length + Number(heard.includes(rate)) / 2;
+    bitrate = RATES.filter(weight).sort((a, b) => weight(b) - weight(a))[0];
+    return { bitrate, nodes, untried: RATES.filter((rate) => !rates.includes(rate)) };
+  } finally {
+    await master.tune({ bitrate: bitrate ?? original });
+  }
+}
+
+/** At a wrong rate, sending can also end in bus-off. */
+function unanswered(error: unknown): boolean {
+  return isSilence(error) || (error instanceof BusError && error.fault === "bus-off");
+}
+
+async function tryTuning(
+  { master }: Context,
+  tuning: { bitrate: number; listenOnly?: boolean },
+): Promise<boolean> {
+  const unsupported = (error: unknown): boolean =>
+    error instanceof BusError && error.fault === "other";
+  return await unless(unsupported, master.tune(tuning).then(() => true)) ?? false;
+}
+
+/** Whether the bus is silent is unknown where the adapter has no listen-only mode. */
+async function listen(context: Context): Promise<{ heard: number[]; silent?: boolean }> {
+  const { master, operator } = context;
+  const heard: number[] = [];
+  let [listened, noise] = [false, false];
+  for (const [i, bitrate] of RATES.entries()) {
+    stopIfCancelled(context);
+    operator.progress("Listening at each bit rate", i, RATES.length);
+    if (!await tryTuning(context, { bitrate, listenOnly: true })) continue;
+    listened = true;
+    const enough = new AbortController();
+    const stop = master.subscribe(({ error }) => error ? noise = true : enough.abort());
+    await sleep(master.clock, LISTEN_MS, enough.signal);
+    stop();
+    if (enough.signal.aborted) heard.push(bitrate);
+  }
+  operator.progress("Listening at each bit rate", 1, 1);
+  return { heard, silent: listened ? !heard.length && !noise : undefined };
+}
+
+/** The finding in sentences, with the cure for stranded nodes. */
+export function describeDetection({ bitrate, nodes, untried }: Detection, bus: string): string[] {
+  if (!bitrate) {
+    return [
+      `Nothing was found on ${bus} at ${
+        untried.length ? "the bit rates that were tried" : "any bit rate"
+      }`,
+    ];
+  }
+  const stranded = Map.groupBy(
+    nodes.filter((it) => it.bitrate !== bitrate),
+    (it) => it.bitrate ?? 0,
+  );
+  return [
+    `The bus runs at ${formatBitrate(bitrate)}`,
+    ...[...stranded].map(([rate, nodes]) =>
+      `Stranded at ${formatBitrate(rate)}: node ${
+        list(nodes.map(({ node }) => node))
+      }. To bring it back: ` +
+      `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`
+    ),
+    ...untried.length
+      ? ["Nothing was sent at other rates; --yes also looks for silent sensors there"]
+      : [],
+  ];
+}

@@ -1,0 +1,130 @@
+/** Why a bus does not work, and what to do. */
+import { sleep } from "../base/clock.ts";
+import { BusError, CancelledError, messageOf } from "../base/errors.ts";
+import { formatBitrate } from "../base/numbers.ts";
+import { count, list } from "../base/text.ts";
+import { describeErrorFrame } from "../can/error_frame.ts";
+import { wireTime } from "../can/frame.ts";
+import type { Context } from "../device/context.ts";
+import { detect } from "./detect.ts";
+import { conflictText, survey } from "./scan.ts";
+
+export interface Finding {
+  level: "ok" | "warning" | "problem";
+  /** The cause and, after a semicolon, the cure. */
+  text: string;
+}
+
+const LISTEN_MS = 1200;
+const HIGH_LOAD = 0.7;
+const WIRING = "check power, that CAN-H and CAN-L are not swapped, and for 60 Ω between them";
+
+function problem(text: string): Finding {
+  return { level: "problem", text };
+}
+
+export async function* diagnose(context: Context): AsyncGenerator<Finding> {
+  const { master } = context;
+  const { name, bitrate, fixedRate } = master.link();
+  yield { level: "ok", text: `${name} is open${bitrate ? ` at ${formatBitrate(bitrate)}` : ""}` };
+  if (fixedRate && /libsocketcan|permission/.test(fixedRate)) {
+    yield {
+      level: "warning",
+      text: `Traffic flows, but the bit rate cannot be changed: ${fixedRate}`,
+    };
+  }
+  const { frames, errors, load } = await listen(context);
+  yield* judgeController(context, errors);
+  if (load > HIGH_LOAD) {
+    const share = `${Math.round(100 * load)} %${bitrate ? "" : " of even 1 Mbit/s"}`;
+    yield problem(
+      `The bus load is high, ${share}; lengthen the PDO periods, or raise the bit rate with "run rebaud-fleet"`,
+    );
+  } else if (frames) {
+    yield {
+      level: "ok",
+      text: `${count(frames, "frame")} heard${
+        bitrate ? `, a bus load of ${Math.ceil(100 * load)} %` : ""
+      }`,
+    };
+  }
+  if (master.link().state === "bus-off") return;
+
+  let unanswered = "No node answers";
+  try {
+    const found = await survey(context);
+    for (const it of found.filter(({ shared }) => shared)) {
+      yield problem(`Duplicate IDs: ${conflictText(it)}`);
+    }
+    if (found.length) {
+      return yield {
+        level: "ok",
+        text: `Node ${list(found.map(({ node }) => node))} answered`,
+      };
+    }
+  } catch (error) {
+    if (!(error instanceof BusError)) throw error;
+    if (error.fault !== "no-ack") return yield problem(error.message);
+    unanswered = "No acknowledgement: nothing on the wire takes our frames";
+  }
+  if (frames) {
+    yield problem(
+      `${unanswered}, though there is traffic; the nodes may be stopped ("nmt preop all") or not CANopen`,
+    );
+  } else yield await searchRates(context, unanswered);
+}
+
+async function listen(
+  { master }: Context,
+): Promise<{ frames: number; errors: Set<string>; load: number }> {
+  const heard = { frames: 0, errors: new Set<string>(), load: 0 };
+  const { bitrate = 1e6 } = master.link();
+  const stop = master.subscribe((frame) => {
+    if (frame.error) return void heard.errors.add(describeErrorFrame(frame));
+    heard.frames++;
+    heard.load += wireTime(frame, bitrate) / LISTEN_MS;
+  });
+  await sleep(master.clock, LISTEN_MS);
+  stop();
+  return heard;
+}
+
+function* judgeController({ master }: Context, errors: Set<string>): Generator<Finding> {
+  const { name, state } = master.link();
+  if (state === "bus-off") {
+    yield problem(
+      `The adapter is bus-off, from a wrong bit rate or a wiring fault; ${WIRING}, then run ` +
+        `"sudo ip link set ${name} type can restart"`,
+    );
+  } else if (errors.size || state !== "ok") {
+    yield problem(
+      `The adapter reports ${
+        list([...errors]) || state
+      }, from a wrong bit rate or a wiring fault; ` +
+        `try "scan --detect", and ${WIRING}`,
+    );
+  }
+}
+
+/** It leaves the adapter as it was, and transmits at other rates only if the bus is silent. */
+async function searchRates(context: Context, symptom: string): Promise<Finding> {
+  const { master, operator } = context;
+  const { name, bitrate, fixedRate } = master.link();
+  if (fixedRate) {
+    return problem(
+      `${symptom}, from a wrong bit rate or no connection; compare the nodes' rate with the adapter's, and ${WIRING}`,
+    );
+  }
+  const confirm = (): Promise<void> => Promise.reject(new CancelledError("Not asked"));
+  try {
+    const found = (await detect({ ...context, operator: { ...operator, confirm } })).bitrate;
+    if (!found || found === bitrate) return problem(`${symptom}, at any bit rate; ${WIRING}`);
+    return problem(
+      `Wrong bit rate: the bus runs at ${formatBitrate(found)}; use --bus ${name}@${found / 1000}k`,
+    );
+  } catch (error) {
+    return problem(`${symptom}, and other bit rates could not be tried: ${messageOf(error)}`);
+  } finally {
+    if (bitrate) await master.tune({ bitrate });
+  }
+}

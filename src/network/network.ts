@@ -1,0 +1,231 @@
+import type { Cancel } from "../base/clock.ts";
+import { allFinished, CantripError } from "../base/errors.ts";
+import { parseBitrate, parseDuration, parseNode } from "../base/numbers.ts";
+import { Lss } from "../canopen/lss.ts";
+import type { Master, SdoIds } from "../canopen/master.ts";
+import { heartbeatFrame, produce, syncFrames, timeFrame } from "../canopen/producers.ts";
+import type { Difference } from "../device/configuration.ts";
+import type { Context } from "../device/context.ts";
+import { Device } from "../device/device.ts";
+import type { Reading } from "../device/measure.ts";
+import { Objects } from "../device/objects.ts";
+import { type ReadingStream, Stream, type StreamOptions } from "../device/stream.ts";
+import { supervise } from "../device/supervise.ts";
+import type { Simulator } from "../sim/bench.ts";
+import { applyBackup, type ApplyOptions, type Backup, diffBackup, takeBackup } from "./backup.ts";
+import { type Assignment, commission, renumber, type Renumbered } from "./commission.ts";
+import { detect, type Detection } from "./detect.ts";
+import { Directory } from "./directory.ts";
+import { type BusEvent, eventOf } from "./events.ts";
+import { Fleet } from "./fleet.ts";
+import type { FleetJournal } from "./journal.ts";
+import { Nmt } from "./nmt_control.ts";
+import { rebaud, type Rebauded } from "./rebaud.ts";
+import { refuseShared, scan, type ScanEntry, sharers, survey } from "./scan.ts";
+
+/** How to open a node. */
+export interface DeviceOptions {
+  /** Use this profile, whatever the node's identity. */
+  profile?: string;
+  /** Use an SDO channel other than the default one. */
+  sdo?: SdoIds;
+}
+
+/** Settings of the SYNC producer. */
+export interface SyncOptions {
+  /** Milliseconds, or text such as `"10ms"`; without it, one frame is sent. */
+  period?: number | string;
+  /** The COB-ID; 80h by default. */
+  id?: number;
+  /** Add a counter that runs from 1 to this. */
+  overflow?: number;
+}
+
+/**
+ * What a {@link Network} is made of.
+ * @internal
+ */
+export interface Parts {
+  context: Context;
+  journal: FleetJournal;
+  directory?: Directory;
+  sim?: Simulator;
+  close?(): Promise<void>;
+}
+
+export function lssFor(context: Context): Lss {
+  return new Lss(context.master, {
+    census: async () =>
+      (await survey(context)).flatMap((found) => Array(sharers(found)).fill(found.node)),
+    selectedFlag: (identity) => context.catalog.match(identity)?.lss?.confirms || undefined,
+  });
+}
+
+/** A bus and the nodes on it. Get it from {@link connect}, or as a recipe's `net`. */
+export class Network implements AsyncDisposable {
+  readonly #parts: Parts;
+  readonly #context: Context;
+  readonly #directory: Directory;
+  readonly #running = new Set<Cancel>();
+  /** The protocol engine, for what the methods here do not cover. */
+  readonly master: Master;
+  /** Starting, stopping and resetting nodes. */
+  readonly nmt: Nmt;
+  /** The single steps of LSS. */
+  readonly lss: Lss;
+  /** The simulated bench, on `sim` and outside a recipe's sandbox. */
+  readonly sim: Simulator | undefined;
+
+  /** Use {@link connect}. */
+  constructor(parts: Parts) {
+    const { context } = this.#parts = parts;
+    this.#context = context;
+    this.#directory = parts.directory ?? new Directory(context);
+    this.master = context.master;
+    this.nmt = new Nmt(context);
+    this.lss = lssFor(context);
+    this.sim = parts.sim;
+  }
+
+  /** Who is on the bus. */
+  async scan(): Promise<ScanEntry[]> {
+    const { found, entries } = await scan(this.#context);
+    this.#directory.replace(found);
+    return entries;
+  }
+
+  /** Finds the bit rate: it listens first, and sends only on a silent bus or with consent. */
+  detect(): Promise<Detection> {
+    this.#directory.forget();
+    return detect(this.#context);
+  }
+
+  /** Identifies a node and attaches its profile. */
+  async device(node: number, { profile, sdo }: DeviceOptions = {}): Promise<Device> {
+    const { catalog } = this.#context;
+    const forced = profile === undefined ? undefined : catalog.classify(catalog.get(profile));
+    const channel = sdo ? { ids: sdo } : {};
+    const found = await this.#directory.find(parseNode(node), channel);
+    refuseShared(found);
+    return new Device(
+      new Objects(this.#context, { ...found, profile: forced ?? found.profile }, channel),
+    );
+  }
+
+  /** One reading of every channel of these nodes; with none, of the whole bus. */
+  async measure(...nodes: number[]): Promise<Reading[]> {
+    return (await allFinished(
+      (await this.#sensors(nodes)).map((objects) => new Device(objects).measure()),
+    )).flat();
+  }
+
+  /** Live readings of these nodes; with none, of the whole bus. */
+  stream(nodes: number[] = [], options: StreamOptions = {}): ReadingStream {
+    return new Stream(this.#context, () => this.#sensors(nodes), options);
+  }
+
+  /** Delivers emergencies, reboots, lost nodes and the adapter's troubles. */
+  on(listener: (event: BusEvent) => void): Cancel {
+    const { master, monitor } = this.#context;
+    const stopLink = master.onLink(({ text }) => listener({ type: "link", text }));
+    const stopNodes = monitor.on((sighting) => {
+      const event = eventOf(sighting, this.#directory.peek(sighting.node)?.profile);
+      if (event) listener(event);
+    });
+    return () => [stopLink, stopNodes].forEach((stop) => stop());
+  }
+
+  /** Consumes a node's heartbeat, or else guards it, so that its loss becomes an event. */
+  async supervise(node: number): Promise<Cancel> {
+    return this.#keep(await supervise(await this.#directory.open(parseNode(node))));
+  }
+
+  /** Produces SYNC until the returned function is called. */
+  async sync({ period, id, overflow }: SyncOptions = {}): Promise<Cancel> {
+    const next = syncFrames(id, overflow);
+    if (period === undefined) return await this.master.send(next()).then(() => () => {});
+    return this.#keep(await produce(this.master, parseDuration(period), next));
+  }
+
+  /** Produces a heartbeat under this node ID until the returned function is called. */
+  async heartbeat(node: number, period: number | string): Promise<Cancel> {
+    const frame = heartbeatFrame(parseNode(node));
+    return this.#keep(await produce(this.master, parseDuration(period), () => frame));
+  }
+
+  /** Sends one TIME message, in UTC; on COB-ID 100h by default. */
+  sendTime(time: Date = new Date(this.master.clock.now()), id?: number): Promise<void> {
+    return this.master.send(timeFrame(time, id));
+  }
+
+  /** Moves every node, and the adapter, to another bit rate such as `"500k"`. */
+  rebaud(to: number | string): Promise<Rebauded> {
+    return this.#change((fleet) => rebaud(fleet, parseBitrate(to)));
+  }
+
+  /** Gives a node another ID. On a shared ID, `serial` says which node. */
+  renumber(node: number, to: number, { serial }: { serial?: number } = {}): Promise<Renumbered[]> {
+    return this.#change((fleet) =>
+      renumber(fleet, { node: parseNode(node), to: parseNode(to), serial })
+    );
+  }
+
+  /** Gives sensors their IDs by serial number. */
+  commission(assignments: Assignment[]): Promise<Renumbered[]> {
+    return this.#change((fleet) => commission(fleet, assignments));
+  }
+
+  /** The configuration of these nodes; with none, of the whole bus. */
+  async backup(...nodes: number[]): Promise<Backup> {
+    return await takeBackup(await this.#directory.openAll(nodes.map(parseNode)));
+  }
+
+  /** Where the nodes differ from a backup. */
+  diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+    return diffBackup(this.#directory.open, backup, options);
+  }
+
+  /** Writes what differs, verifies it, and saves each changed node once. Returns what differed. */
+  apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+    return applyBackup({ context: this.#context, open: this.#directory.open }, backup, options);
+  }
+
+  /** Stops what was started here, and closes the bus. */
+  async close(): Promise<void> {
+    for (const stop of this.#running) stop();
+    await this.#parts.close?.();
+  }
+
+  /** The same as {@link Network.close}, for `await using`. */
+  [Symbol.asyncDispose](): Promise<void> {
+    return this.close();
+  }
+
+  /** On a whole bus, nodes that measure nothing are passed over. */
+  async #sensors(nodes: number[]): Promise<Objects[]> {
+    const opened = await this.#directory.openAll(nodes.map(parseNode));
+    const sensors = opened.filter(({ profile }) => nodes.length || profile.channels.length);
+    if (!sensors.length) {
+      throw new CantripError(
+        `No sensor answers on ${this.master.link().name}; try "scan" or "doctor"`,
+      );
+    }
+    return sensors;
+  }
+
+  async #change<T>(change: (fleet: Fleet) => Promise<T>): Promise<T> {
+    try {
+      return await change(new Fleet(this.#context, this.lss, this.#parts.journal));
+    } finally {
+      this.#directory.forget();
+    }
+  }
+
+  #keep(stop: Cancel): Cancel {
+    this.#running.add(stop);
+    return () => {
+      this.#running.delete(stop);
+      stop();
+    };
+  }
+}
