@@ -1,5 +1,5 @@
 /** Checks the shape of a file's data, with errors that give file, line and cause. */
-import * as v from "valibot";
+import * as v from "./valibot.ts";
 import { FileError, messageOf } from "./errors.ts";
 import { readText } from "./files.ts";
 import { parseBitrate, parseInteger, parseNode } from "./numbers.ts";

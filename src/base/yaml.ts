@@ -11,7 +11,7 @@ import {
   LineCounter,
   Parser,
   stringify,
-} from "yaml";
+} from "npm:yaml@^2.9.1";
 import { FileError, messageOf } from "./errors.ts";
 import type { Path, Source } from "./schema.ts";
 

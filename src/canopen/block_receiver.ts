@@ -32,6 +32,14 @@ export class BlockReceiver {
     return sequence;
   }
 
+  /** For an onlooker: the real receiver got only this far, and the rest will come again. */
+  acknowledged(sequence: number): void {
+    const surplus = this.endBlock() - sequence;
+    if (surplus <= 0) return;
+    this.#buffer.length -= 7 * surplus;
+    this.complete = false;
+  }
+
   /** The data, given the frame that ends the transfer; nothing if its CRC is wrong. */
   finish(end: Uint8Array, checkCrc: boolean): Uint8Array | undefined {
     const data = this.#buffer.bytes().subarray(

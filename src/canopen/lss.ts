@@ -20,7 +20,10 @@ const STORE_TIMEOUT = 3000;
 const LINGER = 25;
 const PROBE_TIMEOUT = 50;
 
-/** What {@link Lss} needs to know of the bus. */
+/**
+ * What {@link Lss} needs to know of the bus.
+ * @internal
+ */
 export interface LssSurroundings {
   /** The IDs of the nodes on the bus; a shared ID appears once per node. */
   census(): Promise<number[]>;

@@ -3,23 +3,27 @@ import { CantripError, messageOf, UsageError, VerifyError } from "../base/errors
 import { tidy } from "../base/numbers.ts";
 import type { Gauge } from "../profile/gauge.ts";
 import { interpolate } from "../profile/scaling.ts";
-import { formatValue } from "../profile/values.ts";
+import { formatValue, inUnit } from "../profile/values.ts";
 import { explains, type Points, readPoints, writePoints } from "./calibration_points.ts";
-import type { CalibrationReport, CalibrationRow } from "./calibration_report.ts";
+import {
+  type CalibrationReport,
+  type CalibrationRow,
+  formatCalibration,
+} from "./calibration_report.ts";
 import { check, demand } from "./context.ts";
 import { chooseGauge } from "./measure.ts";
 import type { Objects } from "./objects.ts";
-import { average, rounded, type Steadiness, steadyAverage } from "./steady.ts";
+import { average, rounded, type Steadiness, steadyAverage, toleranceOf } from "./steady.ts";
 import { save, sendKeyword } from "./storage.ts";
 
-/** How to calibrate. Values are in the channel's unit. */
+/** How to calibrate. Values are in the channel's unit, or text with a unit such as `"500 kPa"`. */
 export interface CalibrationOptions {
   /** The lower reference. */
-  low: number;
+  low: number | string;
   /** The upper reference. */
-  high: number;
+  high: number | string;
   /** The greatest error that passes: by default 0.5 % of the span, or two converter counts if more. */
-  tolerance?: number;
+  tolerance?: number | string;
   /** Further references at which to measure before and after. */
   checkPoints?: number[];
   /** The channel; by default the first that can be calibrated. */
@@ -41,33 +45,36 @@ export async function calibrate(
   objects: Objects,
   options: CalibrationOptions,
 ): Promise<CalibrationReport | undefined> {
-  const { low, high, tolerance, checkPoints = [] } = options;
-  if (![low, high, ...checkPoints].every(Number.isFinite) || low >= high) {
-    throw new UsageError(
-      `The low reference (${low}) must be a number below the high one (${high})`,
-    );
-  }
-  if (tolerance !== undefined && !(tolerance > 0)) {
-    throw new UsageError("The tolerance must be greater than 0");
-  }
   demand(objects.context, "a calibration", ["write", "store"]);
   const gauge = await chooseGauge(objects, {
     name: options.channel,
     task: "calibrated at two points",
     able: ({ channel }) => channel.calibration,
   });
-  return await new Calibration(objects, gauge, options).run();
+  const low = inUnit("The low reference", options.low, gauge.unit);
+  const high = inUnit("The high reference", options.high, gauge.unit);
+  const checkPoints = options.checkPoints?.map((point) =>
+    inUnit("A check point", point, gauge.unit)
+  );
+  if (low >= high) {
+    throw new UsageError(`The low reference (${low}) must be below the high one (${high})`);
+  }
+  const tolerance = toleranceOf(options, gauge);
+  return await new Calibration(objects, gauge, { ...options, low, high, checkPoints, tolerance })
+    .run();
 }
+
+type Plan = CalibrationOptions & { low: number; high: number; tolerance?: number };
 
 class Calibration {
   readonly #objects: Objects;
   readonly #gauge: Gauge;
-  readonly #options: CalibrationOptions;
+  readonly #options: Plan;
   readonly #steadiness: Steadiness;
   readonly #rows: (CalibrationRow & { raw: number })[] = [];
   #applied: number | undefined;
 
-  constructor(objects: Objects, gauge: Gauge, options: CalibrationOptions) {
+  constructor(objects: Objects, gauge: Gauge, options: Plan) {
     this.#objects = objects;
     this.#gauge = gauge;
     this.#options = options;
@@ -91,6 +98,9 @@ class Calibration {
     for (const reference of [...new Set([low, high, ...checkPoints])].sort((a, b) => a - b)) {
       const { value, raw } = await this.#measureAt(reference);
       this.#rows.push({ reference, asFound: value, raw });
+    }
+    if (context.dryRun) {
+      context.operator.say("The raw values of a dry run are those of the present signal");
     }
     const points = this.#points(({ reference }) => reference);
     await check(
@@ -214,6 +224,7 @@ class Calibration {
       instrument,
     };
     context.note({ kind: "calibration", report });
+    context.operator.say(formatCalibration(report));
     return report;
   }
 }

@@ -35,28 +35,23 @@ export interface CalibrationReport {
   instrument?: string;
 }
 
-/** The as-found and as-left table of a report, as text. */
-export function formatCalibration({ rows, unit }: CalibrationReport): string {
-  const digits = decimalsOf(rows);
-  const cell = (value?: number): string => value === undefined ? "" : value.toFixed(digits);
-  return table([
-    [`reference/${unit}`, "as found", "error", "as left", "error"],
-    ...rows.map(({ reference, asFound, asLeft }) =>
-      [
-        reference,
-        asFound,
-        asFound - reference,
-        asLeft,
-        asLeft === undefined ? asLeft : asLeft - reference,
-      ].map(cell)
-    ),
-  ], [0, 1, 2, 3, 4]);
-}
-
-/** The decimals that the longest number of the rows has. */
-export function decimalsOf(rows: CalibrationRow[]): number {
+/** Each row as reference, as found, its error, as left and its error, all with the same decimals. */
+export function cellsOf(rows: CalibrationRow[]): string[][] {
   const numbers = rows.flatMap((
     { reference, asFound, asLeft = 0 },
   ) => [reference, asFound, asLeft]);
-  return Math.min(9, Math.max(...numbers.map((value) => String(value).split(".")[1]?.length ?? 0)));
+  const digits = Math.min(
+    9,
+    Math.max(...numbers.map((value) => String(value).split(".")[1]?.length ?? 0)),
+  );
+  return rows.map(({ reference, asFound, asLeft = NaN }) =>
+    [reference, asFound, asFound - reference, asLeft, asLeft - reference]
+      .map((value) => Number.isNaN(value) ? "" : value.toFixed(digits))
+  );
+}
+
+/** The as-found and as-left table of a report, as text. */
+export function formatCalibration({ rows, unit }: CalibrationReport): string {
+  const headings = [`reference/${unit}`, "as found", "error", "as left", "error"];
+  return table([headings, ...cellsOf(rows)], [0, 1, 2, 3, 4]);
 }

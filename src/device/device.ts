@@ -159,7 +159,7 @@ export class Device {
   }
 
   /** Makes the present signal read as the reference, checks that, and saves. */
-  offsetTo(reference: number, options?: AdjustOptions): Promise<Adjustment> {
+  offsetTo(reference: number | string, options?: AdjustOptions): Promise<Adjustment> {
     return setOffset(this.#objects, { ...options, reference });
   }
 

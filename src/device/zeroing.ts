@@ -1,27 +1,27 @@
 /** Moving a channel's zero, by keyword or by offset. */
 import { sleep } from "../base/clock.ts";
-import { CantripError, UsageError, VerifyError } from "../base/errors.ts";
+import { CantripError, VerifyError } from "../base/errors.ts";
 import { isInteger } from "../canopen/data_types.ts";
 import { addressKey } from "../canopen/master.ts";
 import { fieldReader } from "../canopen/pdo.ts";
 import { type Gauge, OUT_OF_RANGE } from "../profile/gauge.ts";
 import type { TareByPdo } from "../profile/model.ts";
-import { formatValue, interpret, labelOf } from "../profile/values.ts";
+import { formatValue, interpret, inUnit, labelOf } from "../profile/values.ts";
 import { check, demand } from "./context.ts";
 import { chooseGauge, sample } from "./measure.ts";
 import { nextFrame, readState, returnToState } from "./nmt_state.ts";
 import type { Objects } from "./objects.ts";
 import { readFields } from "./pdo_setup.ts";
 import { requireId } from "./pdo_traffic.ts";
-import { type Average, average, rounded } from "./steady.ts";
+import { type Average, average, rounded, toleranceOf } from "./steady.ts";
 import { save, sendKeyword } from "./storage.ts";
 
-/** Settings that tare, offset and angle zeroing share. */
+/** Settings that a tare and an offset share. */
 export interface AdjustOptions {
   /** The channel; by default the first that can be adjusted. */
   channel?: string;
   /** The greatest error that passes, in the channel's unit; by default from resolution and noise. */
-  tolerance?: number;
+  tolerance?: number | string;
 }
 
 /** Settings of a tare. */
@@ -56,6 +56,7 @@ export async function tare(objects: Objects, options: TareOptions = {}): Promise
       channel.tare ?? (channel.offset && (options.channel || name !== "temperature")),
   });
   const { tare } = gauge.channel;
+  const tolerance = toleranceOf(options, gauge);
   const byPdo = options.via === "pdo" ? tare?.pdo : undefined;
   if (options.via === "pdo" && !byPdo) {
     throw new CantripError(`${objects.title} cannot be tared by PDO`);
@@ -66,7 +67,7 @@ export async function tare(objects: Objects, options: TareOptions = {}): Promise
   const saturated = (await sample(objects, gauge)).status === OUT_OF_RANGE;
   const before = saturated ? undefined : await average(objects, gauge);
   await (byPdo ? tareByPdo(objects, byPdo) : sendKeyword(objects, tare.command));
-  return await verifyAndSave(objects, gauge, { before, target: 0, tolerance: options.tolerance });
+  return await verifyAndSave(objects, gauge, { before, target: 0, tolerance });
 }
 
 async function tareByPdo(objects: Objects, route: TareByPdo): Promise<void> {
@@ -117,17 +118,15 @@ async function tareByPdo(objects: Objects, route: TareByPdo): Promise<void> {
 
 export async function setOffset(
   objects: Objects,
-  options: AdjustOptions & { reference: number },
+  options: AdjustOptions & { reference: number | string },
 ): Promise<Adjustment> {
-  const { reference, tolerance } = options;
-  if (!Number.isFinite(reference)) {
-    throw new UsageError(`The reference must be a number, not ${reference}`);
-  }
   const gauge = await chooseGauge(objects, {
     name: options.channel,
     task: "offset",
     able: ({ channel }) => channel.offset,
   });
+  const reference = inUnit("The reference", options.reference, gauge.unit);
+  const tolerance = toleranceOf(options, gauge);
   demand(objects.context, "setting an offset", ["write", "store"]);
   const entry = objects.dictionary.get(gauge.channel.offset ?? "");
   const scale = await objects.scale(entry);

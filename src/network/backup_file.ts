@@ -1,5 +1,5 @@
 /** Backups as YAML (format 1) and as DCF. */
-import * as v from "valibot";
+import * as v from "../base/valibot.ts";
 import { hex, toHex } from "../base/bytes.ts";
 import { FileError, UsageError } from "../base/errors.ts";
 import { readText } from "../base/files.ts";

@@ -1,6 +1,6 @@
 /** Reads a list of serial numbers and node IDs: YAML, or CSV as a spreadsheet saves it. */
-import { parse } from "csv-parse/sync";
-import * as v from "valibot";
+import { parse } from "npm:csv-parse@^7.0.3/sync";
+import * as v from "../base/valibot.ts";
 import { FileError, messageOf } from "../base/errors.ts";
 import { readText } from "../base/files.ts";
 import { parseInteger, parseNode } from "../base/numbers.ts";

@@ -21,7 +21,16 @@ export interface Detection {
   untried: number[];
 }
 
-export async function detect(context: Context): Promise<Detection> {
+/** Settings of {@link Network.detect}. */
+export interface DetectOptions {
+  /** Whether to send at trial rates on a bus that is not silent, which disturbs it. */
+  transmit?: boolean | "ask";
+}
+
+export async function detect(
+  context: Context,
+  { transmit }: DetectOptions = {},
+): Promise<Detection> {
   const { master, operator } = context;
   const { name, fixedRate, bitrate: original } = master.link();
   if (fixedRate) throw new BusError(`Cannot try bit rates on ${name}: ${fixedRate}`);
@@ -34,7 +43,8 @@ export async function detect(context: Context): Promise<Detection> {
       : "Also transmit at the other bit rates, to find stranded sensors? It disturbs the bus";
     const declined = (error: unknown): boolean =>
       error instanceof CancelledError && !context.signal()?.aborted;
-    const consent = silent || await unless(declined, operator.confirm(question).then(() => true));
+    const consent = silent || transmit === true ||
+      transmit === "ask" && await unless(declined, operator.confirm(question).then(() => true));
     const rates = consent ? RATES : heard;
     const nodes: ScanEntry[] = [];
     for (const [i, rate] of rates.entries()) {

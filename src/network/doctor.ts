@@ -1,6 +1,6 @@
 /** Why a bus does not work, and what to do. */
 import { sleep } from "../base/clock.ts";
-import { BusError, CancelledError, messageOf } from "../base/errors.ts";
+import { BusError, messageOf } from "../base/errors.ts";
 import { formatBitrate } from "../base/numbers.ts";
 import { count, list } from "../base/text.ts";
 import { describeErrorFrame } from "../can/error_frame.ts";
@@ -108,16 +108,15 @@ function* judgeController({ master }: Context, errors: Set<string>): Generator<F
 
 /** It leaves the adapter as it was, and transmits at other rates only if the bus is silent. */
 async function searchRates(context: Context, symptom: string): Promise<Finding> {
-  const { master, operator } = context;
+  const { master } = context;
   const { name, bitrate, fixedRate } = master.link();
   if (fixedRate) {
     return problem(
       `${symptom}, from a wrong bit rate or no connection; compare the nodes' rate with the adapter's, and ${WIRING}`,
     );
   }
-  const confirm = (): Promise<void> => Promise.reject(new CancelledError("Not asked"));
   try {
-    const found = (await detect({ ...context, operator: { ...operator, confirm } })).bitrate;
+    const found = (await detect(context)).bitrate;
     if (!found || found === bitrate) return problem(`${symptom}, at any bit rate; ${WIRING}`);
     return problem(
       `Wrong bit rate: the bus runs at ${formatBitrate(found)}; use --bus ${name}@${found / 1000}k`,

@@ -1,5 +1,5 @@
 /** The lines of a journal, format 1. docs/recovery.md describes them. */
-import * as v from "valibot";
+import * as v from "../base/valibot.ts";
 import { UNCONFIGURED } from "../canopen/lss_codec.ts";
 
 const { array, boolean, literal, object, optional, picklist, string } = v;
@@ -63,11 +63,11 @@ export const ENTRY = v.variant("kind", [
   /** `data` is the value that the object had. */
   object({ kind: literal("write"), ...download }),
   /** A command that makes written values count, and is to be sent again once they are back. */
-  object({ kind: literal("commit"), ...download }),
-  object({ kind: literal("state"), ...subject, old: state }),
+  object({ kind: literal("commit"), ...download, stores: boolean() }),
+  object({ kind: literal("state"), ...subject, old: optional(state) }),
   object({ kind: literal("tune"), old: bitrate }),
   /** A change that cannot be undone. */
-  object({ kind: literal("final"), text: string() }),
+  object({ kind: literal("final"), node: optional(node), text: string() }),
   /** The node refused the entry at this position, so it changed nothing. */
   object({ kind: literal("refused"), entry: whole(0, 1e9) }),
 ]);

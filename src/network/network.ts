@@ -14,7 +14,7 @@ import { supervise } from "../device/supervise.ts";
 import type { Simulator } from "../sim/bench.ts";
 import { applyBackup, type ApplyOptions, type Backup, diffBackup, takeBackup } from "./backup.ts";
 import { type Assignment, commission, renumber, type Renumbered } from "./commission.ts";
-import { detect, type Detection } from "./detect.ts";
+import { detect, type Detection, type DetectOptions } from "./detect.ts";
 import { Directory } from "./directory.ts";
 import { type BusEvent, eventOf } from "./events.ts";
 import { Fleet } from "./fleet.ts";
@@ -95,9 +95,9 @@ export class Network implements AsyncDisposable {
   }
 
   /** Finds the bit rate: it listens first, and sends only on a silent bus or with consent. */
-  detect(): Promise<Detection> {
+  detect(options?: DetectOptions): Promise<Detection> {
     this.#directory.forget();
-    return detect(this.#context);
+    return detect(this.#context, options);
   }
 
   /** Identifies a node and attaches its profile. */

@@ -1,5 +1,5 @@
 /** The shape of a profile in YAML, format 1. */
-import * as v from "valibot";
+import * as v from "../base/valibot.ts";
 import { bitrate, integer, nodeId, parsed, text, u32 } from "../base/schema.ts";
 import { UsageError } from "../base/errors.ts";
 import { ABORT, type AbortName } from "../canopen/abort_codes.ts";

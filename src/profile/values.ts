@@ -17,6 +17,8 @@ export interface Scale {
   unit?: string;
 }
 
+type Named = Pick<Entry, "name" | "values" | "flags" | "keyword">;
+
 export const RAW: Scale = { factor: 1 };
 
 /** Divides where it can: 1075 / 100 is exact, but 1075 * 0.01 need not be. */
@@ -122,7 +124,7 @@ function byName(entry: Entry, input: Input, real: boolean): number | undefined {
   return bits >>> 0;
 }
 
-function quantity(entry: Entry, input: Input, unit: string | undefined): number | bigint {
+function quantity(entry: Named, input: Input, unit: string | undefined): number | bigint {
   if (typeof input === "bigint" || (typeof input === "number" && Number.isFinite(input))) {
     return input;
   }
@@ -138,7 +140,7 @@ function quantity(entry: Entry, input: Input, unit: string | undefined): number 
   );
 }
 
-function refuse(entry: Entry, input: Input): never {
+function refuse(entry: Named, input: Input): never {
   const names = entry.keyword ? [entry.keyword] : Object.keys(entry.values ?? entry.flags ?? {});
   const expected = names.length ? list(names, "or") : "a number";
   throw new UsageError(
@@ -193,4 +195,9 @@ export function describeLimits(entry: Entry, node: number, scale?: Scale): strin
   );
   const whole = isInteger(entry.type) && (scale?.factor ?? 1) === 1 ? 1 : undefined;
   return list(spans, "or") + (step && step !== whole ? ` in steps of ${show(step)}` : "");
+}
+
+/** A number, or text such as `"500 mbar"`, in the given unit. */
+export function inUnit(what: string, input: number | string, unit: string): number {
+  return Number(quantity({ name: what }, input, unit));
 }

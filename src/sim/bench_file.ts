@@ -1,6 +1,6 @@
 /** Reads a bench from YAML (format 1), or makes one of a single profile or EDS. */
 import { dirname, resolve } from "node:path";
-import * as v from "valibot";
+import * as v from "../base/valibot.ts";
 import { FileError, messageOf, UsageError } from "../base/errors.ts";
 import { formatBitrate, parseDuration, parseNode, range } from "../base/numbers.ts";
 import {

@@ -1,0 +1,45 @@
+import { defineRecipe } from "cantrip";
+
+export default defineRecipe({
+  name: "calibrate-pressure",
+  description: "Calibrate a pressure sensor at two points, check it, and save",
+  params: {
+    node: { type: "node", description: "the sensor" },
+    low: { type: "quantity", description: "the lower reference" },
+    high: { type: "quantity", description: "the upper reference" },
+    tolerance: {
+      type: "quantity",
+      optional: true,
+      description: "allowed error; 0.5 % of the span by default",
+    },
+    checkPoints: {
+      type: "numbers",
+      optional: true,
+      description: "more references to check at, as 2.5,5,7.5",
+    },
+    scatter: {
+      type: "integer",
+      default: 6,
+      min: 0,
+      description: "raw counts that still count as steady",
+    },
+    patience: { type: "duration", default: "10s", description: "how long to wait for that" },
+    operator: { type: "string", optional: true, description: "your name, for the certificate" },
+    instrument: {
+      type: "string",
+      optional: true,
+      description: "the reference gauge, for the certificate",
+    },
+  },
+  permissions: ["write", "store"],
+  async run({ net, params: { node, ...options } }): Promise<unknown> {
+    const sensor = await net.device(node);
+    const report = await sensor.calibrate(options);
+    if (report) {
+      console.log(
+        `Node ${node} is calibrated to within ${report.tolerance} ${report.unit}, and saved`,
+      );
+    }
+    return report;
+  },
+});

@@ -1,0 +1,34 @@
+import { defineRecipe } from "cantrip";
+
+export default defineRecipe({
+  name: "zero-angle",
+  description: "Make the present position zero on every angle channel",
+  params: {
+    node: { type: "node", description: "the sensor" },
+    tolerance: {
+      type: "number",
+      unit: "°",
+      min: 0,
+      optional: true,
+      description: "allowed error; 0.2° by default",
+    },
+    agreement: {
+      type: "number",
+      unit: "°",
+      min: 0,
+      optional: true,
+      description: "how far the channels may differ; 1° by default",
+    },
+  },
+  permissions: ["write", "store", "nmt"],
+  async run({ net, params: { node, ...options } }): Promise<unknown> {
+    const sensor = await net.device(node);
+    const angles = await sensor.zeroAngle(options);
+    for (const { channel, before, after, unit } of angles) {
+      if (after !== null) {
+        console.log(`Node ${node} ${channel}: ${before}${unit} → ${after}${unit}, saved`);
+      }
+    }
+    return angles;
+  },
+});

@@ -1,0 +1,37 @@
+/**
+ * The process round a recipe's worker. A worker alone is not enough: one that spins cannot be
+ * terminated, and one that runs out of memory takes its process with it.
+ */
+import { dirname } from "node:path";
+import { type Launch, MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./protocol.ts";
+
+export function hostWorker(launch: string): void {
+  const { file, access: { read = [], write = [], net = [] } } = JSON.parse(launch) as Launch;
+  const some = (list: string[] | true): string[] | boolean =>
+    list === true || (list.length > 0 && list);
+  const permissions = {
+    read: read === true || [dirname(file), ...read],
+    write: some(write),
+    net: some(net),
+    env: false,
+    ffi: false,
+    run: false,
+    sys: false,
+    import: false,
+  };
+  new Worker(new URL("./worker.ts", import.meta.url), {
+    type: "module",
+    name: launch,
+    deno: { permissions },
+  });
+
+  // Ctrl-C reaches the whole process group, and the parent decides what it means.
+  Deno.addSignalListener("SIGINT", () => {});
+  const parent = Deno.ppid;
+  setInterval(() => {
+    if (Deno.memoryUsage().rss > MEMORY_LIMIT_MB * 2 ** 20) Deno.exit(OUT_OF_MEMORY_STATUS);
+    if (Deno.ppid !== parent) Deno.exit(1);
+  }, 25);
+}
+
+if (import.meta.main) hostWorker(Deno.args[0] ?? "");

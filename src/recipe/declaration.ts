@@ -1,0 +1,67 @@
+/** What a recipe says of itself. It comes out of the sandbox, so it is checked like any input. */
+import { FileError } from "../base/errors.ts";
+import { validate } from "../base/schema.ts";
+import * as v from "../base/valibot.ts";
+import { PERMISSION_NAMES } from "../device/context.ts";
+import type { ParamTypes, Recipe } from "./define.ts";
+
+export type Declaration = Required<Omit<Recipe, "run">>;
+
+const TYPES: (keyof ParamTypes)[] = [
+  "node",
+  "number",
+  "integer",
+  "quantity",
+  "numbers",
+  "string",
+  "boolean",
+  "bitrate",
+  "duration",
+  "assignments",
+];
+
+/** The flags that `run` itself takes. */
+const RESERVED =
+  /^(bus|profile|json|yes|help|version|grant|only-nodes|dry-run|timeout|sdo-timeout|record-dir|allow-(read|write|net))$/;
+
+export function flagOf(param: string): string {
+  return param.replace(/(?<=[a-z\d])[A-Z]/g, "-$&").replaceAll("_", "-").toLowerCase();
+}
+
+const DECLARATION = v.object({
+  name: v.pipe(
+    v.string(),
+    v.minLength(1, "it must not be empty"),
+    v.maxLength(100, "it is too long"),
+  ),
+  description: v.optional(v.string(), ""),
+  permissions: v.optional(v.array(v.picklist(PERMISSION_NAMES)), []),
+  params: v.optional(
+    v.record(
+      v.pipe(
+        v.string(),
+        v.regex(/^[a-z][\w-]*$/i, "a parameter's name has letters and digits"),
+        v.check((name) => !RESERVED.test(flagOf(name)), 'this name is taken by a flag of "run"'),
+      ),
+      v.object({
+        type: v.picklist(TYPES),
+        description: v.optional(v.string()),
+        default: v.optional(v.union([v.string(), v.number(), v.boolean(), v.array(v.number())])),
+        optional: v.optional(v.boolean()),
+        choices: v.optional(v.array(v.string())),
+        unit: v.optional(v.string()),
+        min: v.optional(v.number()),
+        max: v.optional(v.number()),
+      }),
+    ),
+    {},
+  ),
+});
+
+export function checkDeclaration(data: unknown, file: string): Declaration {
+  try {
+    return validate(DECLARATION, { file: "", data, line: () => 0 });
+  } catch (error) {
+    throw new FileError(`${file}: in defineRecipe,${(error as Error).message.slice(3)}`);
+  }
+}

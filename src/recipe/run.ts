@@ -1,0 +1,199 @@
+/** One run of a recipe, from its file to its record. */
+import { resolve } from "node:path";
+import { type Cancel, systemClock } from "../base/clock.ts";
+import {
+  CancelledError,
+  CantripError,
+  messageOf,
+  PermissionError,
+  UsageError,
+} from "../base/errors.ts";
+import { didYouMean } from "../base/suggest.ts";
+import { list, printable, table } from "../base/text.ts";
+import { type Permission, PERMISSION_NAMES, PERMISSIONS } from "../device/context.ts";
+import type { Session } from "../network/session.ts";
+import { checkDeclaration, type Declaration } from "./declaration.ts";
+import { locateRecipe } from "./locate.ts";
+import type { Access } from "./protocol.ts";
+import { describeSource, RunRecord } from "./record.ts";
+import { describeRecovery } from "./recover.ts";
+import { Sandbox } from "./sandbox.ts";
+import { type Outcome, transact } from "./transaction.ts";
+
+/** Loading a recipe runs its top level, which has no business taking long. */
+const LOAD_MS = 20_000;
+
+export interface RunOptions {
+  /** Grant what the recipe declares, and consent to what it announces. */
+  yes?: boolean;
+  /** Grant exactly this. */
+  grant?: readonly string[];
+  onlyNodes?: readonly number[];
+  dryRun?: boolean;
+  /** Milliseconds after which the recipe is stopped. */
+  timeout?: number;
+  recordDir?: string;
+  access?: Access;
+  /** Whether there is a terminal to ask at. */
+  interactive: boolean;
+  signal?: AbortSignal;
+  /** Withdraws a question that the stopped recipe was waiting on. */
+  onStop?(): void;
+  print(line: string): void;
+}
+
+export interface Finished extends Outcome<unknown> {
+  record: object;
+}
+
+export function parseGrants(names: readonly string[]): Permission[] {
+  return names.filter((name) => name && name !== "none").map((name) => {
+    const permission = PERMISSION_NAMES.find((it) => it === name);
+    if (permission) return permission;
+    throw new UsageError(
+      `"${name}" cannot be granted${
+        didYouMean(name, PERMISSION_NAMES) || `; use ${list(PERMISSION_NAMES, "or")}`
+      }`,
+    );
+  });
+}
+
+/** A recipe that is loaded in its sandbox, and has not touched the bus. */
+export class LoadedRecipe {
+  readonly #sandbox: Sandbox;
+  readonly #options: RunOptions;
+  readonly #interrupt = (): void => this.#stop(new CancelledError("Interrupted"));
+  readonly file: string;
+  #declaration: Declaration | undefined;
+
+  constructor(name: string, options: RunOptions) {
+    const absolute = (paths?: string[] | true): string[] | true | undefined =>
+      paths === true || paths?.map((path) => resolve(path));
+    const { read, write, net } = options.access ?? {};
+    this.file = locateRecipe(name);
+    this.#options = options;
+    this.#sandbox = new Sandbox(this.file, {
+      access: { read: absolute(read), write: absolute(write), net },
+      print: options.print,
+    });
+    options.signal?.addEventListener("abort", this.#interrupt);
+  }
+
+  async declaration(): Promise<Declaration> {
+    const cancel = this.#limit(
+      Math.min(Math.max(this.#options.timeout ?? LOAD_MS, 3000), LOAD_MS),
+      "did not load",
+    );
+    try {
+      return this.#declaration ??= checkDeclaration(await this.#sandbox.declaration, this.file);
+    } finally {
+      cancel();
+    }
+  }
+
+  /** Throws if it cannot start. A failure of the recipe itself is in the result, with its undoing. */
+  async run(session: Session, params: Record<string, unknown>): Promise<Finished> {
+    const { yes, onlyNodes, dryRun = false, timeout, recordDir, access = {} } = this.#options;
+    const declaration = await this.declaration();
+    const { name } = declaration;
+    const base = session.context.operator;
+    const operator = yes
+      ? {
+        ...base,
+        confirm: (question: string): Promise<void> => Promise.resolve(base.say(`${question} yes`)),
+      }
+      : base;
+    const unfinished = !dryRun && declaration.permissions.length
+      ? await session.journal.notice()
+      : undefined;
+    if (unfinished) throw new CantripError(`${unfinished}. Nothing was changed`);
+    const granted = await this.#grant(session, declaration);
+    const recipe = await describeSource(name, this.file);
+    const record = new RunRecord(
+      session,
+      { recipe, params, dryRun, granted, onlyNodes, access },
+      recordDir,
+    );
+
+    const outcome = await transact(
+      session,
+      { what: name, dryRun, granted, onlyNodes, operator },
+      (parts) => {
+        const cancel = timeout ? this.#limit(timeout, "did not finish") : undefined;
+        return this.#sandbox.run(parts, params).finally(() => {
+          cancel?.();
+          this.#options.onStop?.();
+        });
+      },
+    );
+    const undoing = outcome.recovery && describeRecovery(outcome.recovery);
+    if (undoing) base.say(undoing);
+    try {
+      const { record: data, certificates } = record.finish(outcome);
+      for (const path of certificates) base.say(`Certificate: ${path}`);
+      base.say(`Record: ${record.path}`);
+      return { ...outcome, record: data };
+    } catch (error) {
+      const run = outcome.error === undefined
+        ? "The run itself succeeded"
+        : `The run had failed: ${messageOf(outcome.error)}`;
+      throw new CantripError(`${messageOf(error)}, so the record is incomplete. ${run}`);
+    }
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    this.#options.signal?.removeEventListener("abort", this.#interrupt);
+    await this.#sandbox[Symbol.asyncDispose]();
+  }
+
+  #stop(reason: Error): void {
+    this.#sandbox.stop(reason);
+  }
+
+  #limit(ms: number, failure: string): Cancel {
+    return systemClock.after(
+      ms,
+      () =>
+        this.#stop(
+          new CantripError(
+            `Timed out: the recipe ${failure} within ${ms / 1000} s, and was stopped`,
+          ),
+        ),
+    );
+  }
+
+  async #grant(
+    { context: { operator, master } }: Session,
+    { name, description, permissions }: Declaration,
+  ): Promise<readonly Permission[]> {
+    const { yes, grant, dryRun, interactive, onlyNodes } = this.#options;
+    const where = `${onlyNodes ? `node ${list(onlyNodes)} of ` : ""}${master.link().name}`;
+    operator.say(printable(description ? `${name}: ${description}` : name));
+    if (grant) {
+      const granted = parseGrants(grant);
+      const lacking = permissions.filter((permission) => !granted.includes(permission));
+      operator.say(
+        `Granted on ${where}: ${granted.join(", ") || "reading only"}${
+          lacking.length ? `; it also declares ${list(lacking)}` : ""
+        }`,
+      );
+      return granted;
+    }
+    if (!permissions.length) return [];
+    operator.say(
+      `On ${where}, it asks to:\n${
+        table(permissions.map((permission) => ["", permission, PERMISSIONS[permission]]))
+      }`,
+    );
+    if (yes || dryRun) return permissions;
+    if (!interactive) {
+      throw new PermissionError(
+        `Refused: there is no terminal to ask at; allow it with --yes or --grant ${
+          permissions.join(",")
+        }`,
+      );
+    }
+    await operator.confirm("Allow this?");
+    return permissions;
+  }
+}

@@ -1,0 +1,33 @@
+import { UsageError } from "../base/errors.ts";
+import type { Network } from "../network/network.ts";
+import { sessionOf } from "../network/session.ts";
+import type { Param, ParamValues, Recipe } from "./define.ts";
+import { invoke } from "./invoke.ts";
+
+/**
+ * Runs a recipe in this process, for tests against the simulator. It is granted what it declares and
+ * is undone if it fails, as under `cantrip run`, but it has no sandbox and leaves no record.
+ */
+export async function testRecipe<P extends Record<string, Param>>(
+  recipe: Recipe<P>,
+  net: Network,
+  params: Partial<ParamValues<P>> = {},
+): Promise<unknown> {
+  const session = sessionOf(net);
+  if (!session) throw new UsageError("testRecipe needs a network from connect()");
+  const [{ checkDeclaration }, { resolveParams }, { transact }] = await Promise.all([
+    import("./declaration.ts"),
+    import("./params.ts"),
+    import("./transaction.ts"),
+  ]);
+  const declaration = checkDeclaration(recipe, recipe.name);
+  const values = await resolveParams(declaration, params);
+  const terms = { what: declaration.name, granted: declaration.permissions };
+  const { result, error } = await transact(
+    session,
+    terms,
+    (parts) => invoke(recipe as Recipe, parts, values),
+  );
+  if (error !== undefined) throw error;
+  return result;
+}

@@ -1,0 +1,208 @@
+/** Explains frames in words, learning about the nodes as it goes. */
+import { readUint, toHex } from "../base/bytes.ts";
+import { messageOf } from "../base/errors.ts";
+import { describeErrorFrame } from "../can/error_frame.ts";
+import { formatId, type Frame } from "../can/frame.ts";
+import { describeAbort } from "../canopen/abort_codes.ts";
+import { decodeValue } from "../canopen/data_types.ts";
+import { decodeEmergency } from "../canopen/emergency.ts";
+import { describeLssRequest, describeLssResponse, LSS_REQUEST } from "../canopen/lss_codec.ts";
+import type { Address } from "../canopen/master.ts";
+import { decodeNmt, decodeState, isBootUp } from "../canopen/nmt.ts";
+import { COB_DISABLED, COB_EXTENDED, type PdoKind, pdoOf } from "../canopen/pdo.ts";
+import { SDO_REQUEST } from "../canopen/sdo_codec.ts";
+import type { Catalog } from "../profile/catalog.ts";
+import { describeEmergency } from "../profile/emergencies.ts";
+import type { Profile } from "../profile/model.ts";
+import { NodeModel } from "./node_model.ts";
+import { SdoFollower, type SdoStep } from "./sdo_follower.ts";
+import { nodeOf, type Service, serviceOf } from "./services.ts";
+
+export interface Explained {
+  service: Service;
+  /** 0 where the frame is nobody's in particular. */
+  node: number;
+  text: string;
+  /** A step within a transfer, which the line that ends the transfer sums up. */
+  detail?: boolean;
+}
+
+/** An identifier that the traffic has shown to be in use for something other than its default. */
+type Assigned = { service: "pdo"; node: number; kind: PdoKind; number: number } | {
+  service: "emergency" | "sync" | "time";
+  node: number;
+};
+
+export class Decoder {
+  readonly #catalog: Catalog;
+  readonly #stated: Map<number, Profile>;
+  readonly #models = new Map<number, NodeModel>();
+  readonly #followers = new Map<number, SdoFollower>();
+  readonly #assigned = new Map<number, Assigned>();
+  readonly #guarded = new Set<number>();
+
+  /** `stated` gives the profiles of nodes whose identity may not be in the traffic. */
+  constructor(catalog: Catalog, stated = new Map<number, Profile>()) {
+    this.#catalog = catalog;
+    this.#stated = stated;
+  }
+
+  model(node: number): NodeModel {
+    return this.#models.getOrInsertComputed(
+      node,
+      () => new NodeModel(node, this.#catalog, this.#stated.get(node)),
+    );
+  }
+
+  /** For each node whose values rest on defaults, a sentence that says so. */
+  assumptions(): string[] {
+    return [...this.#models].filter(([, { assumed }]) => assumed.size).map(([node, { assumed }]) =>
+      `Node ${node}: the traffic did not show ${
+        [...assumed].join(", ")
+      }; the profile's defaults were assumed`
+    );
+  }
+
+  classify(frame: Frame): { service: Service; node: number } {
+    const service = serviceOf(frame);
+    const assigned = this.#assigned.size && !frame.error && !frame.extended
+      ? this.#assigned.get(frame.id)
+      : undefined;
+    return assigned ?? { service, node: nodeOf(frame, service) };
+  }
+
+  explain(frame: Frame): Explained {
+    const { service, node } = this.classify(frame);
+    try {
+      if (service === "sdo" && !frame.remote) return { service, node, ...this.#sdo(frame, node) };
+      return { service, node, text: this.#describe(frame, service, node) };
+    } catch (error) {
+      return {
+        service,
+        node,
+        text: `${node} ${service} ${toHex(frame.data, " ")} (${messageOf(error)})`,
+      };
+    }
+  }
+
+  #describe(frame: Frame, service: Service, node: number): string {
+    const { id, data, remote } = frame;
+    const bytes = toHex(data, " ");
+    if (service === "heartbeat") return `${node} ${this.#errorControl(frame, node)}`;
+    if (remote) return `remote request for ${formatId(frame)}`;
+    switch (service) {
+      case "error":
+        return `bus error: ${describeErrorFrame(frame)}`;
+      case "nmt":
+        return `${node || "all"} NMT ${decodeNmt(frame)?.command ?? `unknown command ${bytes}`}`;
+      case "sync":
+        return data.length ? `SYNC ${data[0]}` : "SYNC";
+      case "time":
+        return data.length === 6 ? `TIME ${decodeValue("time-of-day", data)}` : `TIME ${bytes}`;
+      case "lss":
+        return id === LSS_REQUEST
+          ? `LSS ${describeLssRequest(data)}`
+          : `LSS answer: ${describeLssResponse(data)}`;
+      case "emergency":
+        if (data.length < 2) return `${node} emergency without a code`;
+        return `${node} emergency: ${
+          describeEmergency(decodeEmergency(data), this.model(node).profile)
+        }`;
+      case "pdo": {
+        const assigned = this.#assigned.get(id);
+        const kind = assigned?.service === "pdo" ? assigned.kind : id & 0x80 ? "tpdo" : "rpdo";
+        const number = assigned?.service === "pdo" ? assigned.number : id - 0x80 >> 8;
+        return `${node} ${kind}${number} ${this.model(node).showPdo(kind, number, data)}`;
+      }
+      default:
+        return `not CANopen: ${formatId(frame)}${frame.fd ? " (CAN FD)" : ""} ${bytes}`.trimEnd();
+    }
+  }
+
+  #errorControl(frame: Frame, node: number): string {
+    const answering = this.#guarded.delete(node);
+    if (frame.remote) this.#guarded.add(node);
+    if (frame.remote) {
+      const mayBeBootUp = isBootUp(frame) &&
+        this.model(node).profile.simulation.bootUp === "remote";
+      return mayBeBootUp ? "boot-up, or guarding request" : "guarding request";
+    }
+    if (isBootUp({ ...frame, sent: false })) return "boot-up";
+    const state = decodeState(frame.data[0] ?? 0) ?? `unknown state ${toHex(frame.data, " ")}`;
+    return `${answering ? "guarding answer" : "heartbeat"}: ${state}`;
+  }
+
+  #sdo({ id, data }: Frame, node: number): Pick<Explained, "text" | "detail"> {
+    const follower = this.#followers.getOrInsertComputed(node, () => new SdoFollower());
+    const step = follower.follow(data, id > SDO_REQUEST);
+    if (step.kind === "stray") {
+      return { text: `${node} SDO frame outside any transfer: ${toHex(data, " ")}` };
+    }
+    const model = this.model(node);
+    if (step.kind === "abort") {
+      const meaning = describeAbort(step.code, step.byClient ? {} : model.profile.sdo.aborts);
+      return {
+        text: `${node} ${model.nameOf(step.address)} ${
+          step.byClient ? "given up by the master" : "refused"
+        }: ${meaning}`,
+      };
+    }
+    return { text: `${node} ${this.#access(model, step, node)}`, detail: step.kind !== "reply" };
+  }
+
+  #access(model: NodeModel, step: Extract<SdoStep, { writing: boolean }>, node: number): string {
+    const { kind, writing, address, data, word, note } = step;
+    if (kind !== "reply" || !data) {
+      const verb = kind === "request"
+        ? writing ? "is told to set" : "is asked for"
+        : writing
+        ? "write"
+        : "read";
+      const value = data ? ` = ${model.show(address, data)}` : "";
+      return `${verb} ${model.nameOf(address)}${value}${
+        note ? `: ${note}` : kind === "reply" ? ": confirmed" : ""
+      }`;
+    }
+    const kept = writing && word ? model.keptInstead(address, data, word) : undefined;
+    const value = kept ?? (writing ? data : model.trusted(address, data, word));
+    model.learn(address, value);
+    this.#learnIdentifier(node, address, readUint(value, 0, 4));
+    if (kept) {
+      return `write ${model.nameOf(address)} = ${model.show(address, data)} not taken: it keeps ${
+        model.show(address, kept)
+      }`;
+    }
+    return `${writing ? "write" : "read"} ${model.nameOf(address)} = ${model.show(address, value)}`;
+  }
+
+  #learnIdentifier(node: number, { index, sub }: Address, cobId: number): void {
+    const pdo = sub === 1 ? pdoOf(index) : undefined;
+    const id = cobId & 0x7ff;
+    // Bit 31 turns a PDO or an emergency off, but not SYNC or TIME.
+    const off = cobId & COB_DISABLED;
+    if (!id || cobId & COB_EXTENDED || (id > 0x580 && id < 0x680)) return;
+    // Where one node receives another's PDO, the sender's view is the more telling.
+    const heard = pdo?.kind === "rpdo" &&
+      (this.#assigned.has(id) || (id & 0x80 && id > 0x180 && id < 0x500));
+    if (pdo && !pdo.mapping && !off && !heard) {
+      this.#assigned.set(id, { service: "pdo", node, ...pdo });
+    } else if (index === 0x1014 && !off) this.#assigned.set(id, { service: "emergency", node });
+    else if (index === 0x1005 || index === 0x1012) {
+      this.#assigned.set(id, { service: index === 0x1005 ? "sync" : "time", node: 0 });
+    }
+  }
+}
+
+export interface Filter {
+  nodes?: readonly number[];
+  services?: readonly Service[];
+}
+
+/** A command to all nodes concerns each of them. */
+export function passes(
+  { node, service }: Pick<Explained, "node" | "service">,
+  { nodes, services }: Filter,
+): boolean {
+  return (!nodes?.length || nodes.includes(node) || (service === "nmt" && !node)) &&
+    (!services?.length || services.includes(service));
+}

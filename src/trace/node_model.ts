@@ -1,0 +1,164 @@
+/** What the traffic has revealed of one node: who it is, its settings and its PDO mappings. */
+import { readUint, toHex } from "../base/bytes.ts";
+import { range } from "../base/numbers.ts";
+import { decodeValue, guessValue, isInteger, TYPES } from "../canopen/data_types.ts";
+import { type Address, addressKey, formatAddress } from "../canopen/master.ts";
+import {
+  decodeMapped,
+  extractField,
+  type Field,
+  layOut,
+  lengthOf,
+  type PdoKind,
+} from "../canopen/pdo.ts";
+import type { Catalog } from "../profile/catalog.ts";
+import { Dictionary } from "../profile/dictionary.ts";
+import { Gauge, OK } from "../profile/gauge.ts";
+import { type Entry, forNode, type Profile } from "../profile/model.ts";
+import { statedLayout } from "../profile/pdo_layout.ts";
+import { channelOf, scaleOf } from "../profile/scaling.ts";
+import { standardAt } from "../profile/standard.ts";
+import { formatValue, showRaw } from "../profile/values.ts";
+
+export class NodeModel {
+  readonly #node: number;
+  readonly #catalog: Catalog;
+  /** Raw values that were read or written, by address. */
+  readonly #seen = new Map<number, number>();
+  #stated: Profile | undefined;
+  #dictionary: Dictionary;
+  /** The settings for which a default had to stand in. */
+  readonly assumed = new Set<string>();
+
+  constructor(node: number, catalog: Catalog, profile?: Profile) {
+    this.#node = node;
+    this.#catalog = catalog;
+    this.#stated = profile && catalog.classify(profile);
+    this.#dictionary = Dictionary.of(this.#stated ?? catalog.standard);
+  }
+
+  get profile(): Profile {
+    return this.#dictionary.profile;
+  }
+
+  #entry(address: Address): Entry | undefined {
+    return this.#dictionary.at(address) ?? standardAt(address);
+  }
+
+  readonly #setting = (name: string): number | undefined => {
+    const entry = this.#dictionary.named(name);
+    const seen = entry && this.#seen.get(addressKey(entry));
+    const usual = forNode(entry?.configured ?? entry?.default, this.#node);
+    if (seen !== undefined || typeof usual !== "number") return seen;
+    if (entry?.access !== "const") this.assumed.add(name);
+    return usual;
+  };
+
+  /** The bytes that count, of an expedited reply whose stated size may be wrong. */
+  trusted(address: Address, data: Uint8Array, word?: Uint8Array): Uint8Array {
+    const size = TYPES[this.#entry(address)?.type ?? "domain"].size;
+    return word && size && (this.profile.sdo.wrongSizes || address.index === 0x1018) ? word : data;
+  }
+
+  /** A write that the node confirmed with another value than it was given was not taken. */
+  keptInstead(address: Address, data: Uint8Array, echo: Uint8Array): Uint8Array | undefined {
+    return this.#entry(address)?.silentRefusal && echo[0] !== data[0] ? echo : undefined;
+  }
+
+  learn(address: Address, data: Uint8Array): void {
+    const { index, sub } = address;
+    const entry = this.#entry(address);
+    if (data.length > 4 || !data.length || (entry && !isInteger(entry.type))) return;
+    const value = entry ? Number(decodeValue(entry.type, data)) : readUint(data);
+    if (
+      index === 0x1011 ||
+      (index === 0x1018 && value !== (this.#seen.get(addressKey(address)) ?? value))
+    ) this.#forgetSettings();
+    this.#seen.set(addressKey(address), value);
+    if (this.#stated || (index !== 0x1000 && (index !== 0x1018 || sub > 3))) return;
+    const [vendor, product, revision] = [1, 2, 3].map((sub) =>
+      this.#seen.get(addressKey({ index: 0x1018, sub }))
+    );
+    const deviceType = this.#seen.get(addressKey({ index: 0x1000, sub: 0 }));
+    const matched = this.#catalog.match({ vendor, product, revision, deviceType }, this.#node);
+    this.#dictionary = Dictionary.of(
+      this.#catalog.classify(matched ?? this.#catalog.standard, deviceType),
+    );
+  }
+
+  #forgetSettings(): void {
+    for (const key of this.#seen.keys()) if (key >> 8 > 0x1018) this.#seen.delete(key);
+  }
+
+  nameOf(address: Address): string {
+    const entry = this.#entry(address);
+    const channel = entry && channelOf(this.#dictionary, entry);
+    if (channel) return new Gauge(this.#dictionary, channel, this.#setting, entry).name;
+    return entry && !entry.implied ? entry.name : formatAddress(address);
+  }
+
+  show(address: Address, data: Uint8Array): string {
+    const entry = this.#entry(address);
+    try {
+      if (entry) {
+        return showRaw(
+          entry,
+          decodeValue(entry.type, data),
+          scaleOf(this.#dictionary, entry, this.#setting),
+        );
+      }
+    } catch { /* Too short for its type, or its scale is unknown: the bytes are all there is. */ }
+    const value = guessValue(data);
+    return typeof value === "string" ? JSON.stringify(value) : formatValue(value, {});
+  }
+
+  /** A PDO's content by name, or in bytes while its mapping is unknown. */
+  showPdo(kind: PdoKind, number: number, data: Uint8Array): string {
+    const fields = this.#fields(kind, number).filter(({ index }) => index >= 0x1000);
+    if (!fields.length || data.length < lengthOf(fields)) return toHex(data, " ") || "(empty)";
+    const numbers = new Map(
+      fields.map((
+        field,
+      ) => [this.#entry(field), readUint(extractField(data, field).subarray(0, 4))]),
+    );
+    return fields.map((field) => {
+      const entry = this.#entry(field);
+      const bytes = extractField(data, field, entry?.type);
+      return `${this.nameOf(field)} = ${
+        this.#fault(entry, bytes, numbers) ?? this.show(field, bytes)
+      }`;
+    }).join(", ");
+  }
+
+  #fault(
+    entry: Entry | undefined,
+    bytes: Uint8Array,
+    numbers: Map<Entry | undefined, number>,
+  ): string | undefined {
+    const channel = entry && channelOf(this.#dictionary, entry);
+    if (!channel) return undefined;
+    const gauge = new Gauge(this.#dictionary, channel, this.#setting, entry);
+    const counts = Number(decodeValue(entry.type, bytes));
+    const verdict = gauge.verdict(
+      counts,
+      gauge.statusEntry && numbers.get(gauge.statusEntry),
+      gauge.rawEntry && numbers.get(gauge.rawEntry),
+    );
+    return verdict === OK ? undefined : `(${verdict})`;
+  }
+
+  #fields(kind: PdoKind, number: number): Field[] {
+    const stated = kind === "tpdo"
+      ? statedLayout(this.#dictionary, number, this.#setting)
+      : undefined;
+    if (stated) return stated;
+    const index = (kind === "tpdo" ? 0x1a00 : 0x1600) + number - 1;
+    const slot = (sub: number): number | undefined =>
+      this.#seen.get(addressKey({ index, sub })) ??
+        this.#setting(this.#dictionary.at({ index, sub })?.name ?? "");
+    const entries = range(1, Math.min(slot(0) ?? 0, 64)).map(slot);
+    return entries.every((entry) => entry)
+      ? layOut(entries.map((entry) => decodeMapped(entry ?? 0)))
+      : [];
+  }
+}

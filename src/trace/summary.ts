@@ -1,0 +1,214 @@
+/** Counts, periods, gaps and errors per node, in memory that does not grow with the log. */
+import { count, table } from "../base/text.ts";
+import { formatId, type Frame } from "../can/frame.ts";
+import { isBootUp } from "../canopen/nmt.ts";
+import { ABORT_COMMAND } from "../canopen/sdo_codec.ts";
+import { STANDARD_ID } from "../profile/standard.ts";
+import { type Decoder, type Filter, passes } from "./decoder.ts";
+import type { Service } from "./services.ts";
+
+/** The period is the median of this many recent intervals. */
+const RECENT = 15;
+/** An interval of over this many periods is a gap. */
+const GAP_FACTOR = 1.75;
+const PERIODIC: Service[] = ["pdo", "heartbeat", "sync", "time"];
+
+/** The frames of one identifier. */
+class Flow {
+  frames = 0;
+  gaps = 0;
+  longest = 0;
+  last: number | undefined;
+  readonly #recent: number[] = [];
+  #intervals = 0;
+  #period = 0;
+
+  constructor(readonly id: string, readonly service: Service) {}
+
+  add(time: number | undefined): void {
+    const interval = (time ?? NaN) - (this.last ?? NaN);
+    this.last = time;
+    if (!(interval >= 0)) return;
+    if (interval > this.longest) this.longest = interval;
+    this.#recent[this.#intervals++ % RECENT] = interval;
+    if (this.#intervals > RECENT) this.gaps += Number(this.#isGap(interval));
+    if (this.#intervals === RECENT) this.settle();
+    else if (
+      this.#intervals % (8 * RECENT) === 0 || (this.#intervals > RECENT && this.#isGap(interval))
+    ) this.#period = this.#median();
+  }
+
+  /** Judges the first intervals, once there are enough to know the period, or no more will come. */
+  settle(): void {
+    this.#period = this.#median();
+    if (this.#intervals <= RECENT) {
+      this.gaps = this.#recent.filter((interval) => this.#isGap(interval)).length;
+    }
+  }
+
+  get period(): number | undefined {
+    return PERIODIC.includes(this.service) && this.#period ? this.#period : undefined;
+  }
+
+  #isGap(interval: number): boolean {
+    return this.#period > 0 && interval > GAP_FACTOR * this.#period;
+  }
+
+  #median(): number {
+    return this.#recent.toSorted((a, b) => a - b)[this.#recent.length - 1 >> 1] ?? 0;
+  }
+}
+
+interface Tally {
+  frames: number;
+  aborts: number;
+  emergencies: number;
+  bootUps: number;
+  flows: Map<number, Flow>;
+}
+
+export interface FlowSummary {
+  id: string;
+  service: Service;
+  frames: number;
+  /** Milliseconds. */
+  period: number | null;
+  longestInterval: number | null;
+  gaps: number;
+}
+
+export interface LogSummary {
+  frames: number;
+  errorFrames: number;
+  /** Seconds from the first frame to the last. */
+  duration: number | null;
+  /** Node 0 stands for what belongs to no node. */
+  nodes: (Omit<Tally, "flows"> & { node: number; profile: string | null; flows: FlowSummary[] })[];
+}
+
+export class Summariser {
+  readonly #decoder: Decoder;
+  readonly #filter: Filter;
+  readonly #tallies = new Map<number, Tally>();
+  #frames = 0;
+  #errorFrames = 0;
+  #first = Infinity;
+  #last = -Infinity;
+
+  constructor(decoder: Decoder, filter: Filter) {
+    this.#decoder = decoder;
+    this.#filter = filter;
+  }
+
+  add(frame: Frame): void {
+    const { id, data, time, remote } = frame;
+    const kind = this.#decoder.classify(frame);
+    const { service, node } = kind;
+    // Only SDO traffic teaches the decoder anything, and only it can tell an abort from block data.
+    const told = service === "sdo" ? this.#decoder.explain(frame) : undefined;
+    if (!passes(kind, this.#filter)) return;
+    this.#frames++;
+    if (time !== undefined && time < this.#first) this.#first = time;
+    if (time !== undefined && time > this.#last) this.#last = time;
+    if (service === "error") return void this.#errorFrames++;
+    const tally = this.#tallies.get(node) ?? this.#newTally(node);
+    const booted = service === "heartbeat" && !remote && isBootUp(frame);
+    tally.frames++;
+    if (told && data[0] === ABORT_COMMAND) tally.aborts++;
+    if (service === "emergency" && (data[0] || data[1])) tally.emergencies++;
+    if (booted) tally.bootUps++;
+    // Foreign traffic can have millions of identifiers, so it is counted as one.
+    const key = service === "other" ? -1 : id;
+    let flow = tally.flows.get(key);
+    if (!flow) tally.flows.set(key, flow = new Flow(key < 0 ? "" : formatId(frame), service));
+    flow.frames++;
+    if (!remote && !booted) flow.add(time);
+  }
+
+  #newTally(node: number): Tally {
+    return this.#tallies.getOrInsert(node, {
+      frames: 0,
+      aborts: 0,
+      emergencies: 0,
+      bootUps: 0,
+      flows: new Map(),
+    });
+  }
+
+  result(): LogSummary {
+    const ms = (seconds: number | undefined): number | null =>
+      seconds ? Math.round(seconds * 1e4) / 10 : null;
+    const nodes = [...this.#tallies].sort(([a], [b]) => a - b).map(
+      ([node, { flows, ...tally }]) => {
+        const { id } = this.#decoder.model(node).profile;
+        const summaries = [...flows].sort(([a], [b]) => a - b).map(([, flow]): FlowSummary => {
+          flow.settle();
+          const { id, service, frames, period } = flow;
+          return {
+            id,
+            service,
+            frames,
+            period: ms(period),
+            longestInterval: period ? ms(flow.longest) : null,
+            gaps: period ? flow.gaps : 0,
+          };
+        });
+        return { node, profile: id === STANDARD_ID ? null : id, ...tally, flows: summaries };
+      },
+    );
+    const duration = this.#last >= this.#first
+      ? Math.round((this.#last - this.#first) * 1000) / 1000
+      : null;
+    return { frames: this.#frames, errorFrames: this.#errorFrames, duration, nodes };
+  }
+}
+
+export function formatSummary({ frames, errorFrames, duration, nodes }: LogSummary): string {
+  const time = (ms: number | null): string => ms === null ? "" : `${ms} ms`;
+  const rows = nodes.flatMap(({ node, profile, frames, aborts, emergencies, bootUps, flows }) => {
+    const remarks = [
+      profile,
+      aborts && count(aborts, "abort"),
+      emergencies && `${emergencies} emergency`,
+      bootUps && count(bootUps, "boot-up"),
+    ];
+    return [
+      [
+        node ? String(node) : "-",
+        "all",
+        "",
+        String(frames),
+        "",
+        "",
+        "",
+        remarks.filter(Boolean).join(", "),
+      ],
+      ...flows.map((
+        it,
+      ) => [
+        "",
+        it.service,
+        it.id,
+        String(it.frames),
+        time(it.period),
+        time(it.longestInterval),
+        it.period ? String(it.gaps) : "",
+        "",
+      ]),
+    ];
+  });
+  const heading = `${count(frames, "frame")}${duration === null ? "" : ` in ${duration} s`}, ${
+    count(errorFrames, "error frame")
+  }`;
+  return rows.length
+    ? `${heading}\n${
+      table([["node", "service", "id", "frames", "period", "longest", "gaps", ""], ...rows], [
+        0,
+        3,
+        4,
+        5,
+        6,
+      ])
+    }`
+    : heading;
+}
