@@ -115,6 +115,10 @@ async function resolve(objects: Objects, object: string, typeName?: string): Pro
   const choice = own(profile.switches, object);
   const entry = gauge?.entry ??
     select(dictionary, object, await objects.settings(choice ? [choice.by] : []));
+  // Any object can be had as its bytes.
+  if (type === "domain" && entry.type !== type) {
+    return await resolve(objects, formatAddress(entry), type);
+  }
   if (type && type !== entry.type) {
     throw new UsageError(`${entry.name} is ${entry.type}, not ${type}`);
   }

@@ -1,0 +1,30 @@
+import { replaceFile } from "../base/files.ts";
+import { toJson } from "../base/json.ts";
+import { CantripError } from "../base/errors.ts";
+import { takeBackup } from "../network/backup.ts";
+import { notify, writeRaw } from "../terminal/screen.ts";
+import { connect, parseNodes, type Program } from "./shared.ts";
+
+export function addBackup(program: Program): void {
+  program.command("backup")
+    .description("print the nodes' configuration as YAML")
+    .argument("[node...]", "the whole bus by default")
+    .option("--dcf", "print one node's as a DCF")
+    .option("--out <file>", "write it to a file, which a failure leaves as it was")
+    .action(async (words, { dcf, out }) => {
+      const { formatBackup, formatDcf } = await import("../network/backup_file.ts");
+      const [globals, ids] = [program.opts(), parseNodes(words)];
+      await using session = await connect(globals);
+      const nodes = await session.directory.openAll(ids);
+      if (!nodes.length) throw new CantripError('No node answers; try "scan --detect" or "doctor"');
+      const backup = await takeBackup(nodes);
+      const text = dcf || /\.dcf$/i.test(out ?? "")
+        ? await formatDcf(nodes, backup.nodes[0])
+        : globals.json
+        ? toJson(backup) + "\n"
+        : formatBackup(backup, session.context.catalog);
+      if (out === undefined) return writeRaw(Deno.stdout, text);
+      replaceFile(out, text);
+      notify(`Node ${nodes.map(({ node }) => node).join(", ")} written to ${out}`);
+    });
+}

@@ -1,0 +1,83 @@
+/** Shell completion. The scripts only ask cantrip, so they follow the commands' own definitions. */
+import { Argument, type CommandUnknownOpts } from "@commander-js/extra-typings";
+import { loadCatalog } from "../profile/load.ts";
+import { print } from "../terminal/screen.ts";
+import type { Program } from "./shared.ts";
+
+const SCRIPTS = {
+  bash: `_cantrip() {
+  local IFS=$'\\n'
+  COMPREPLY=($("\${COMP_WORDS[0]}" complete -- "\${COMP_WORDS[@]:1:COMP_CWORD}" 2>/dev/null))
+}
+complete -o default -F _cantrip cantrip`,
+  zsh: `#compdef cantrip
+_cantrip() {
+  local -a found
+  found=(\${(f)"$(\${words[1]} complete -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
+  if (( \${#found} )); then compadd -a found; else _files; fi
+}
+compdef _cantrip cantrip`,
+  fish:
+    `complete -c cantrip -a '(set -l word (commandline -ct); cantrip complete -- (commandline -opc)[2..] "$word" 2>/dev/null)'`,
+};
+
+export function addCompletions(program: Program): void {
+  program.command("completions")
+    .description("print a completion script for a shell")
+    .addArgument(new Argument("<shell>").choices(["bash", "zsh", "fish"] as const))
+    .action((shell) => print(SCRIPTS[shell]));
+
+  program.command("complete", { hidden: true })
+    .argument("[word...]")
+    .action(async (words) => {
+      const partial = words.at(-1) ?? "";
+      const matches = (await candidates(program, words.slice(0, -1), partial)).filter((it) =>
+        it.startsWith(partial)
+      );
+      if (matches.length) print([...new Set(matches)].join("\n"));
+    });
+}
+
+async function candidates(
+  program: CommandUnknownOpts,
+  before: string[],
+  partial: string,
+): Promise<string[]> {
+  let command = program;
+  const operands: string[] = [];
+  const options = (): CommandUnknownOpts["options"] => [...command.options, ...program.options];
+  const takesValue = (word = ""): boolean =>
+    options().some(({ long, required }) => long === word && required);
+  for (const [i, word] of before.entries()) {
+    if (word.startsWith("-") || takesValue(before[i - 1])) continue;
+    const inner = command.commands.find((it) => it.name() === word);
+    if (inner) command = inner;
+    else operands.push(word);
+  }
+  if (before.at(-1) === "--bus") return buses();
+  if (takesValue(before.at(-1))) return [];
+  if (partial.startsWith("-")) return ["--help", ...options().flatMap(({ long }) => long ?? [])];
+  if (command.commands.length) {
+    return command.createHelp().visibleCommands(command).map((it) => it.name());
+  }
+  const next = command.registeredArguments[operands.length];
+  if (next?.name() === "recipe") return (await import("../recipe/locate.ts")).recipeNames();
+  if (next?.name() === "name|file") return (await loadCatalog()).profiles.map(({ id }) => id);
+  if (next?.name() !== "object") return next?.argChoices ?? [];
+  return (await loadCatalog()).profiles.flatMap(({ entries }) =>
+    entries.filter(({ implied }) => !implied).map(({ name }) => name)
+  );
+}
+
+function buses(): string[] {
+  try {
+    const isCan = (name: string): boolean =>
+      Deno.readTextFileSync(`/sys/class/net/${name}/type`).trim() === "280";
+    return [
+      "sim",
+      ...[...Deno.readDirSync("/sys/class/net")].map(({ name }) => name).filter(isCan),
+    ];
+  } catch {
+    return ["sim"];
+  }
+}

@@ -1,0 +1,19 @@
+import { output, type Program } from "./shared.ts";
+
+export function addInit(program: Program): void {
+  program.command("init")
+    .description("start a folder of recipes, with types, an example and a test")
+    .argument("<dir>", "it may exist already; no file of yours is replaced")
+    .action(async (folder) => {
+      const created = (await import("../recipe/scaffold.ts")).scaffold(folder);
+      const steps = [
+        `cd ${folder}`,
+        "cantrip run set-alarm.ts --bus sim --node 16",
+        "npx -y deno task test",
+      ];
+      const what = created.length
+        ? `Created ${created.join(", ")}`
+        : "Renewed the library in .cantrip";
+      output(program.opts(), { folder, created }, `${what}. Try:\n  ${steps.join("\n  ")}`);
+    });
+}

@@ -1,0 +1,89 @@
+import type { CommandUnknownOpts } from "@commander-js/extra-typings";
+import { UsageError } from "../base/errors.ts";
+import { parseDuration } from "../base/numbers.ts";
+import { list } from "../base/text.ts";
+import { ClosedPipe, notify, print } from "../terminal/screen.ts";
+import {
+  busOf,
+  collect,
+  DRY_RUN,
+  interruption,
+  mentionUnfinished,
+  open,
+  output,
+  parseNodes,
+  type Program,
+  splitList,
+} from "./shared.ts";
+
+function allow(value: string, earlier: string[] | true = []): string[] | true {
+  return earlier === true || [...earlier, ...splitList([value])];
+}
+
+export function addRun(program: Program): void {
+  const command = program.command("run")
+    .description("run a recipe in the sandbox")
+    .argument("[recipe]", "a shipped recipe's name, or a file")
+    .argument("[parameters...]", 'the recipe\'s own flags; "run NAME --help" lists them')
+    .option("--grant <list>", "grant exactly these: write, store, nmt, lss, bitrate, raw", collect)
+    .option("--only-nodes <list>", "confine changes to these nodes", collect)
+    .option(...DRY_RUN)
+    .option("--record-dir <dir>", "where to put the record")
+    .option("--allow-read [paths]", "let it read these files and folders", allow)
+    .option("--allow-write [paths]", "let it write these files and folders", allow)
+    .option("--allow-net [hosts]", "let it connect to these hosts", allow)
+    .option("--sdo-timeout <time>", "wait this long for an SDO reply")
+    .helpOption(false)
+    .option("-h, --help", "display help for the command, or for a recipe")
+    .allowUnknownOption();
+  command.action(async (name, args, options) => {
+    if (name === undefined || name.startsWith("-")) return await explain(command, options.help);
+    const [
+      { LoadedRecipe, parseGrants },
+      { formatHelp, readFlags, resolveParams },
+      { describeDryRun },
+    ] = await Promise.all([
+      import("../recipe/run.ts"),
+      import("../recipe/params.ts"),
+      import("../recipe/transaction.ts"),
+    ]);
+    const globals = program.opts();
+    const { help, grant, onlyNodes, dryRun, recordDir, sdoTimeout } = options;
+    if (!help) busOf(globals);
+    await using recipe = new LoadedRecipe(name, {
+      yes: globals.yes,
+      grant: grant && parseGrants(splitList(grant)),
+      onlyNodes: onlyNodes && parseNodes(onlyNodes),
+      dryRun,
+      timeout: globals.timeout === undefined ? undefined : parseDuration(globals.timeout, "s"),
+      recordDir,
+      access: { read: options.allowRead, write: options.allowWrite, net: options.allowNet },
+      interactive: Deno.stdin.isTerminal(),
+      signal: interruption(),
+      print: globals.json ? notify : printOrDrop,
+    });
+    const declaration = await recipe.declaration();
+    if (help) return print(formatHelp(declaration));
+    const params = await resolveParams(declaration, readFlags(declaration, args));
+    await using session = await open({ ...globals, timeout: sdoTimeout });
+    if (dryRun || !declaration.permissions.length) await mentionUnfinished(session);
+    const run = await recipe.run(session, params);
+    output(globals, run.record, dryRun && run.error === undefined ? describeDryRun(run) : "");
+    if (run.error !== undefined) throw run.error;
+  });
+}
+
+/** A reader that goes away must not stop a recipe half-way through a change. */
+function printOrDrop(line: string): void {
+  try {
+    print(line);
+  } catch (error) {
+    if (!(error instanceof ClosedPipe)) throw error;
+  }
+}
+
+async function explain(command: CommandUnknownOpts, asked: boolean | undefined): Promise<void> {
+  const names = list((await import("../recipe/locate.ts")).shippedRecipes(), "or");
+  if (!asked) throw new UsageError(`Name the recipe first: a file, or one of ${names}`);
+  print(`${command.helpInformation()}\nThe recipes that ship: ${names.replace(" or ", ", ")}`);
+}

@@ -1,0 +1,32 @@
+import { describeDetection } from "../network/detect.ts";
+import { notify } from "../terminal/screen.ts";
+import { formatScan } from "../terminal/tables.ts";
+import { connect, Failed, interruption, output, type Program } from "./shared.ts";
+
+export function addScan(program: Program): void {
+  program.command("scan")
+    .description("show who is on the bus")
+    .option("--detect", "find the bit rate first, and sensors stranded at others")
+    .action(async ({ detect }) => {
+      const globals = program.opts();
+      await using session = await connect(globals);
+      const { net } = session;
+      if (!detect) {
+        const nodes = await net.scan();
+        if (!nodes.length) notify('No node answered; try "scan --detect" or "doctor"', "yellow");
+        return output(globals, nodes, nodes.length ? formatScan(nodes) : "");
+      }
+      interruption();
+      const detection = await net.detect({
+        transmit: globals.yes ?? (Deno.stdin.isTerminal() && "ask"),
+      });
+      const sentences = describeDetection(detection, net.master.link().name).join("\n");
+      const nodes = detection.nodes.map((node) => ({
+        ...node,
+        stranded: node.bitrate !== detection.bitrate,
+      }));
+      if (globals.json) notify(sentences);
+      output(globals, nodes, nodes.length ? `${formatScan(nodes)}\n${sentences}` : sentences);
+      if (!detection.bitrate) throw new Failed();
+    });
+}

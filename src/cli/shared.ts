@@ -1,0 +1,137 @@
+/** What the commands have in common: global options, opening the bus, Ctrl-C and dry runs. */
+import { type Command, InvalidArgumentError } from "@commander-js/extra-typings";
+import { messageOf, UsageError } from "../base/errors.ts";
+import { toJson } from "../base/json.ts";
+import { parseDuration, parseNode } from "../base/numbers.ts";
+import { BUS_EXAMPLES } from "../can/open.ts";
+import type { Operator } from "../device/operator.ts";
+import { Network } from "../network/network.ts";
+import { openSession, type Session } from "../network/session.ts";
+import { askOnStdin, terminalOperator } from "../terminal/operator.ts";
+import { notify, print } from "../terminal/screen.ts";
+import { StdinLines } from "../terminal/stdin_lines.ts";
+
+export type Globals = {
+  bus?: string;
+  profile?: string[];
+  json?: true;
+  yes?: true;
+  timeout?: string;
+};
+
+export type Program = Command<[], Globals>;
+
+/** The command has said all there is to say, and the exit status is 1. */
+export class Failed extends Error {}
+
+export const DRY_RUN = ["--dry-run", "list the changes and send none"] as const;
+
+/** Makes a parser's complaint into one about the argument that it was given. */
+export function argument<T>(parse: (text: string) => T): (text: string) => T {
+  return (text) => {
+    try {
+      return parse(text);
+    } catch (error) {
+      throw new InvalidArgumentError(messageOf(error));
+    }
+  };
+}
+
+export function collect(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** `16,17` and `16 17` are the same. */
+export function splitList(words: readonly string[] = []): string[] {
+  return words.flatMap((word) => word.split(",")).map((word) => word.trim()).filter(Boolean);
+}
+
+export function parseNodes(words: readonly string[]): number[] {
+  return splitList(words).map(parseNode);
+}
+
+const interrupt = new AbortController();
+let listening = false;
+
+/** From here on, Ctrl-C asks the command to end in good order; a second one ends it at once. */
+export function interruption(): AbortSignal {
+  const names = Deno.build.os === "windows"
+    ? ["SIGINT"] as const
+    : ["SIGINT", "SIGTERM", "SIGHUP"] as const;
+  let first = Infinity;
+  for (const name of listening ? [] : names) {
+    Deno.addSignalListener(name, () => {
+      // A launcher such as "deno task" passes the signal on, so one key press may arrive twice.
+      if (performance.now() > first + 1000) Deno.exit(130);
+      first = Math.min(first, performance.now());
+      interrupt.abort();
+    });
+  }
+  listening = true;
+  return interrupt.signal;
+}
+
+export const stdin = new StdinLines();
+
+export function operatorFor({ yes }: Globals): Operator {
+  return terminalOperator(askOnStdin(stdin, () => interrupt.signal), { yes });
+}
+
+export function busOf({ bus = Deno.env.get("CANTRIP_BUS") }: Globals): string {
+  if (bus) return bus;
+  throw new UsageError(`Name the bus with --bus or CANTRIP_BUS: ${BUS_EXAMPLES}`);
+}
+
+export async function open(
+  globals: Globals,
+  more: { listenOnly?: boolean } = {},
+): Promise<Session & AsyncDisposable> {
+  const session = await openSession(busOf(globals), {
+    operator: operatorFor(globals),
+    profiles: globals.profile,
+    timeout: globals.timeout === undefined ? undefined : parseDuration(globals.timeout),
+    signal: () => interrupt.signal,
+    ...more,
+  });
+  session.context.master.onLink(({ text }) => notify(text, "yellow"));
+  return Object.assign(session, { [Symbol.asyncDispose]: () => session.net.close() });
+}
+
+export async function mentionUnfinished({ journal }: Session): Promise<void> {
+  const notice = await journal.notice();
+  if (notice) notify(notice, "yellow");
+}
+
+/** Opens the bus for a command that leaves an unfinished run as it is. */
+export async function connect(globals: Globals): Promise<Session & AsyncDisposable> {
+  const session = await open(globals);
+  await mentionUnfinished(session).catch((error) => notify(messageOf(error), "yellow"));
+  return session;
+}
+
+export function output({ json }: Globals, data: unknown, text: string): void {
+  if (json) print(toJson(data));
+  else if (text) print(text);
+}
+
+/** Runs a change with a journal, undoing it if it fails; or, as a dry run, prints what it would do. */
+export async function transaction<T>(
+  session: Session,
+  { globals, what, dryRun }: { globals: Globals; what: string; dryRun?: boolean },
+  change: (net: Network) => Promise<T>,
+): Promise<T | undefined> {
+  const { describeDryRun, transact } = await import("../recipe/transaction.ts");
+  const { describeRecovery } = await import("../recipe/recover.ts");
+  const { directory } = session;
+  const outcome = await transact(
+    session,
+    { what, dryRun },
+    (parts) => change(new Network({ ...parts, directory })),
+  );
+  const undoing = outcome.recovery && describeRecovery(outcome.recovery);
+  if (undoing) notify(undoing);
+  if (outcome.error !== undefined) throw outcome.error;
+  if (!dryRun) return outcome.result;
+  output(globals, { dryRun, changes: outcome.changes }, describeDryRun(outcome));
+  return undefined;
+}

@@ -1,0 +1,87 @@
+/** The names that are there at the prompt. */
+import { format } from "node:util";
+import { sleep } from "../base/clock.ts";
+import { parseDuration } from "../base/numbers.ts";
+import { Device } from "../device/device.ts";
+import type { StreamOptions } from "../device/stream.ts";
+import { describeRecovery, recover } from "../recipe/recover.ts";
+import type { Simulator } from "../sim/bench.ts";
+import { formatProfile, headingOf } from "../terminal/profile_view.ts";
+import { notify, print, screenSize, wrap } from "../terminal/screen.ts";
+import { showStream } from "../terminal/watch.ts";
+import type { Evaluator } from "./evaluator.ts";
+import type { Handles } from "./handles.ts";
+import { helpText } from "./help.ts";
+import { runAtPrompt, type RunSurroundings } from "./run_global.ts";
+import { type TraceOptions, Tracer } from "./tracer.ts";
+
+type WatchArgument = number | number[] | Device | StreamOptions & { out?: string };
+
+export function makeGlobals(
+  { handles: { net }, evaluator, onRun }: {
+    handles: Handles;
+    evaluator: Evaluator;
+    onRun(result: unknown): void;
+  },
+  surroundings: RunSurroundings,
+): Record<string, unknown> {
+  const { session, interactive } = surroundings;
+  const { context, bench } = session;
+  const { catalog, master } = context;
+  const tracer = new Tracer(context);
+
+  const watch = (...args: WatchArgument[]): Promise<void> => {
+    const flat = args.flat().map((it) => it instanceof Device ? it.node : it);
+    const options = flat.find((it) => typeof it === "object") ?? {};
+    return evaluator.track(
+      showStream(net.stream(flat.filter((it) => typeof it !== "object"), options), options),
+    );
+  };
+  // A script has no Ctrl-C to end a trace with, so there one without a duration runs beside it.
+  const trace = (what?: number | TraceOptions): Promise<void> | void =>
+    interactive || (typeof what === "object" && what.duration)
+      ? evaluator.track(tracer.run(what))
+      : tracer.on(what);
+  const run = async (name?: string, params?: object, options?: object): Promise<unknown> => {
+    const result = await evaluator.track(
+      runAtPrompt(surroundings, name, { ...params, ...options }),
+    );
+    onRun(result);
+    return result;
+  };
+  const sim: Simulator | undefined = bench && {
+    apply: (...args) => bench.apply(...args),
+    powerCycle: (node) => bench.powerCycle(node),
+    unplug: (node) => bench.unplug(node),
+    fault: (...args) => bench.fault(...args),
+    violations: bench.violations,
+  };
+  const profiles = catalog.profiles.map((profile) => headingOf(catalog.classify(profile)));
+  const show = (name: string): void => print(formatProfile(catalog.classify(catalog.get(name))));
+  const out = (...args: unknown[]): void => print(format(...args));
+  const err = (...args: unknown[]): void => notify(format(...args));
+  return {
+    net,
+    scan: net.scan,
+    measure: net.measure,
+    device: net.device,
+    nmt: net.nmt,
+    lss: net.lss,
+    profiles: Object.defineProperty(profiles, "show", { value: show }),
+    watch,
+    trace: Object.assign(trace, {
+      on: (what?: TraceOptions) => tracer.on(what),
+      off: () => tracer.off(),
+    }),
+    run,
+    async recover(): Promise<void> {
+      const recovery = await evaluator.track(recover(session));
+      print(recovery ? describeRecovery(recovery) || "Recovered" : "Nothing to recover");
+    },
+    sleep: (time: number | string) => sleep(master.clock, parseDuration(time), evaluator.signal),
+    help: (subject?: unknown) =>
+      print(wrap(helpText(subject, evaluator.scope), screenSize().columns)),
+    console: { ...console, log: out, info: out, debug: out, warn: err, error: err },
+    ...sim && { sim },
+  };
+}

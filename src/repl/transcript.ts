@@ -1,0 +1,85 @@
+/** The changes that were made at the prompt, to be saved as a recipe. */
+import { basename, extname } from "node:path";
+import { FileError, UsageError } from "../base/errors.ts";
+import { replaceFile, stat } from "../base/files.ts";
+import { count } from "../base/text.ts";
+import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
+
+export interface Step {
+  /** The arguments of `net.device`, or else the path from `net`, such as `.nmt`. */
+  on: unknown[] | string;
+  method: string;
+  args: unknown[];
+  needs: readonly Permission[];
+}
+
+/** TypeScript for a value that was an argument. */
+function literal(value: unknown): string {
+  if (value instanceof Uint8Array) return `Uint8Array.of(${value.join(", ")})`;
+  if (value instanceof Date) return `new Date(${JSON.stringify(value)})`;
+  if (Array.isArray(value)) return `[${value.map(literal).join(", ")}]`;
+  if (typeof value === "bigint") return `${value}n`;
+  if (typeof value === "string") return JSON.stringify(value);
+  if (typeof value !== "object" || value === null) {
+    return typeof value === "function" ? "undefined" : String(value);
+  }
+  const key = (name: string): string => /^[a-z]\w*$/i.test(name) ? name : JSON.stringify(name);
+  return `{ ${
+    Object.entries(value).map(([name, item]) => `${key(name)}: ${literal(item)}`).join(", ")
+  } }`;
+}
+
+export class Transcript {
+  readonly #lines: string[] = [];
+  readonly #needs = new Set<Permission>();
+  /** The variable that holds each device, until IDs may have changed. */
+  readonly #devices = new Map<string, string>();
+  readonly #variables = new Set<string>();
+  #steps = 0;
+
+  add({ on, method, args, needs }: Step): void {
+    const subject = typeof on === "string" ? `net${on}` : this.#variable(on);
+    this.#lines.push(`await ${subject}.${method}(${args.map(literal).join(", ")});`);
+    for (const need of needs) this.#needs.add(need);
+    if (needs.includes("lss")) this.#devices.clear();
+    this.#steps++;
+  }
+
+  #variable(args: unknown[]): string {
+    return this.#devices.getOrInsertComputed(args.map(literal).join(", "), (opening) => {
+      let name = `node${Number(args[0]) || ""}`;
+      while (this.#variables.has(name)) name += "_";
+      this.#variables.add(name);
+      this.#lines.push(`const ${name} = await net.device(${opening});`);
+      return name;
+    });
+  }
+
+  /** Returns what to tell the user. */
+  save(name: string): string {
+    if (!name) throw new UsageError("Name the file, as in: .save set-up.ts");
+    const file = extname(name) ? name : `${name}.ts`;
+    if (!this.#steps) {
+      throw new UsageError("Nothing has been changed yet, so there is nothing to save");
+    }
+    if (stat(file)) throw new FileError(`${file} exists already; choose another name`);
+    const permissions = PERMISSION_NAMES.filter((permission) => this.#needs.has(permission));
+    replaceFile(
+      file,
+      `import { defineRecipe } from "cantrip";
+
+export default defineRecipe({
+  name: ${literal(basename(file, extname(file)))},
+  description: "Changes made at the prompt",
+  permissions: ${literal(permissions)},
+  async run({ net }): Promise<void> {
+${this.#lines.map((line) => `    ${line}`).join("\n")}
+  },
+});
+`,
+    );
+    return `Saved ${count(this.#steps, "change")} in ${file}. Run it with run(${
+      literal(file)
+    }), or: cantrip run ${file}`;
+  }
+}

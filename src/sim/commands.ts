@@ -1,0 +1,21 @@
+/** The lines with which a running simulator is worked from outside. */
+import { UsageError } from "../base/errors.ts";
+import { parseNode, parseQuantity } from "../base/numbers.ts";
+import type { Simulator } from "./bench.ts";
+
+export const COMMAND_HELP =
+  "apply NODE VALUE [CHANNEL], power-cycle [NODE], unplug NODE, fault NODE NAME [off]";
+
+/** Returns the confirmation. */
+export function runCommand(bench: Simulator, line: string): string {
+  const [verb, node, first, second] = line.trim().split(/\s+/);
+  if (verb === "power-cycle") bench.powerCycle(node === undefined ? undefined : parseNode(node));
+  else if (verb === "unplug" && node) bench.unplug(parseNode(node));
+  else if (verb === "fault" && node && first) bench.fault(parseNode(node), first, second !== "off");
+  else if (verb === "apply" && node && first) {
+    const typed = parseQuantity(first);
+    if (!typed || typed.unit) throw new UsageError(`"${first}" is not a plain number`);
+    bench.apply(parseNode(node), Number(typed.value), second);
+  } else throw new UsageError(`"${line.trim()}" is no command; use ${COMMAND_HELP}`);
+  return `Done: ${line.trim()}`;
+}
