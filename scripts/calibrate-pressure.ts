@@ -2,7 +2,7 @@ import { defineRecipe } from "cantrip";
 
 export default defineRecipe({
   name: "calibrate-pressure",
-  description: "Calibrate a pressure sensor at two points, check it, and save",
+  description: "Calibrate pressure at two points, check it, and save",
   params: {
     node: { type: "node", description: "the sensor" },
     low: { type: "quantity", description: "the lower reference" },

@@ -24,6 +24,8 @@ export interface FeedOptions {
   duration?: number;
   signal: AbortSignal;
   deliver(reading: Reading): void;
+  /** Resolves when the stream's other nodes are also ready to start. */
+  ready(): Promise<void>;
 }
 
 interface Source {
@@ -108,6 +110,8 @@ export class Feed {
     await followEmergencies(objects);
     const sources = this.#passive ? [] : await this.#findSources(spell);
     if (sources.length) await this.#setup.noteState();
+    if (!this.#established) await this.#options.ready();
+    if (spell.signal.aborted) return;
     spell.own(monitor.on((sighting) => this.#disturbs(sighting) && spell.end(), objects.node));
     const polled = new Set(gauges);
     for (const source of sources) {

@@ -66,7 +66,7 @@ export async function readState(objects: Objects): Promise<NmtState | undefined>
     if (!id || !period || period > WORTH_WAITING_MS || await objects.maybe(`${pdo}.count`) === 0) {
       continue;
     }
-    return await nextFrame(master, { id, within: 1.1 * period + 250 })
+    return await nextFrame(master, { id, within: 1.1 * period + 100 })
       ? "operational"
       : "pre-operational";
   }

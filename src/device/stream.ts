@@ -86,9 +86,17 @@ export class Stream implements ReadingStream {
     };
     const deliver = (reading: Reading): void => this.#push(reading);
     const nodes = await this.#open().catch(fail) ?? [];
+    // Nodes differ in how long they take to look at, and their readings should cover the same time.
+    const allReady = Promise.withResolvers<void>();
+    let unready = nodes.length;
+    const ready = (): Promise<void> => {
+      if (--unready <= 0) allReady.resolve();
+      return allReady.promise;
+    };
+    signal.addEventListener("abort", () => allReady.resolve());
     await Promise.all(
       nodes.map((objects) =>
-        new Feed(objects, { ...this.#times, signal, deliver }).run().catch(fail)
+        new Feed(objects, { ...this.#times, signal, deliver, ready }).run().catch(fail)
       ),
     );
     this.#finished = true;

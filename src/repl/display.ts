@@ -60,6 +60,7 @@ export function display(value: unknown, session: Session): string {
       value.length > 256 ? " …" : ""
     }`;
   }
+  if (has(value, ["_idleTimeout"])) return "(a timer)";
   if (value instanceof Error) return describeError(value);
   if (value instanceof Network || value instanceof Nmt || value instanceof Lss) {
     return `Methods: ${methodsOf(Object.getPrototypeOf(value)).join(", ")}`;

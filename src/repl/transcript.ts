@@ -78,8 +78,8 @@ ${this.#lines.map((line) => `    ${line}`).join("\n")}
 });
 `,
     );
-    return `Saved ${count(this.#steps, "change")} in ${file}. Run it with run(${
+    return `Saved ${count(this.#steps, "change")} in ${file}\nRun it with run(${
       literal(file)
-    }), or: cantrip run ${file}`;
+    }), or with "cantrip run"`;
   }
 }
