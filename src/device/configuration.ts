@@ -95,12 +95,15 @@ interface Item {
 export class Target {
   readonly #objects: Objects;
   readonly #items: Item[];
+  /** The names of the objects that say how the others are scaled. */
+  readonly #scaling: string[];
 
   /** Throws for a name or value that cannot be right, before anything is written. */
   constructor(objects: Objects, wishes: Wish[]) {
     const { dictionary, profile } = objects;
     this.#objects = objects;
     const scaling = profile.channels.flatMap((channel) => channelSettings(dictionary, channel));
+    this.#scaling = scaling;
     // Scaling first, as the rest is in real units; an object goes off before its rival goes on.
     const rank = ({ entry, wish }: Item): number =>
       scaling.includes(entry.name) ? 0 : entry.excludes && parseFloat(String(wish.input)) ? 2 : 1;
@@ -162,11 +165,10 @@ export class Target {
 
   /** Checks the limits of what differs. Scaled values can only be judged once the scaling is set. */
   async vet(differences: Difference[]): Promise<void> {
-    for (
-      const item of this.#items.filter(({ entry }) =>
-        !entry.channel && differences.some(({ name }) => name === entry.name)
-      )
-    ) {
+    const names = differences.map(({ name }) => name);
+    const rescales = names.some((name) => this.#scaling.includes(name));
+    for (const item of this.#items) {
+      if (!names.includes(item.entry.name) || (rescales && item.entry.channel)) continue;
       const { raw, scale } = await this.#wanted(item);
       await this.#objects.vet(item.entry, raw, scale).catch((error) =>
         Promise.reject(item.wish.blame(error))
@@ -181,6 +183,9 @@ export class Target {
     for (const item of this.#items.filter(({ entry }) => !pdoOf(entry.index))) {
       if (!await this.#compare(item)) continue;
       const { raw, scale } = await this.#wanted(item);
+      await objects.vet(item.entry, raw, scale).catch((error) =>
+        Promise.reject(item.wish.blame(error))
+      );
       await objects.put(item.entry, raw, { scale });
       changed.push(item.entry);
     }
@@ -234,9 +239,9 @@ export class Target {
 
   async save(): Promise<void> {
     const { dictionary, title, context } = this.#objects;
-    if (dictionary.named("save")) await save(this.#objects);
-    else {context.operator.warn(
-        `${title} has no save command; the changes may not outlast a power cycle`,
-      );}
+    if (dictionary.named("save")) return await save(this.#objects);
+    context.operator.warn(
+      `${title} has no save command; the changes may not outlast a power cycle`,
+    );
   }
 }

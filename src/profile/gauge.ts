@@ -45,6 +45,8 @@ export class Gauge {
     const code = status & (this.channel.status?.mask ?? -1);
     const entry = this.statusEntry;
     if (!entry || code === 0 || code === this.#okCode) return OK;
+    // The label of a code that is good for another kind of channel would read as good here too.
+    if (Object.values(this.channel.status?.okFor ?? {}).includes(code)) return "not-valid";
     const word = labelOf(entry, status) ?? (entry.flags && present(entry, code, RAW));
     return word && word !== OK ? String(word) : `fault-${hex(code, 2)}h`;
   }

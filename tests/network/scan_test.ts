@@ -1,0 +1,128 @@
+import assert from "node:assert/strict";
+import { every } from "../../src/base/clock.ts";
+import { diagnose } from "../../src/network/doctor.ts";
+import { FIVE, frame, Rig, rigTest, scripted, take, unit } from "../support/rig.ts";
+
+rigTest("a scan finds and names the five, and changes nothing", FIVE, async (rig) => {
+  const found = await rig.net.scan();
+  assert.deepEqual(found.map(({ node, name, profile }) => `${node} ${name} ${profile}`), [
+    "1 DSRT dsrt",
+    "2 G120 gruenewald",
+    "3 GRA gra-grn",
+    "16 ZDS ds-can-01",
+    "17 ZTS tsl-tsr-can-03",
+  ]);
+  assert.deepEqual(found[1], {
+    node: 2,
+    vendor: 0x290,
+    product: 152550,
+    revision: 0x10102,
+    serial: 4711,
+    name: "G120",
+    profile: "gruenewald",
+    model: "Grünewald sensor",
+    conflict: false,
+  });
+  assert.deepEqual(rig.changes(), []);
+});
+
+rigTest("two nodes on one ID are reported, even identical ones", [
+  unit("ds-can-01", { serial: 7 }),
+  unit("ds-can-01", { serial: 8 }),
+  unit("gra-grn"),
+  unit("gra-grn"),
+], async (rig) => {
+  assert.deepEqual(
+    (await rig.net.scan()).map(({ node, serial, conflict }) => [node, serial, conflict]),
+    [[3, 0, true], [3, 0, true], [16, 7, true], [16, 8, true]],
+  );
+  assert.match(rig.warnings[1], /2 nodes share ID 16 \(serial 7 and 8\)/);
+});
+
+rigTest("a slow node is still found, and a stopped one is mentioned", [], async (rig) => {
+  const send = scripted(rig, { "605#4018100100000000": [[300, "585#4318100107000000"]] });
+  every(rig.clock, 100, () => send("709#04"));
+  assert.deepEqual(
+    (await rig.net.scan()).map(({ node, vendor, profile }) => [node, vendor, profile]),
+    [[5, 7, null]],
+  );
+  assert.match(rig.warnings[0], /Node 9 is there but stopped/);
+});
+
+rigTest("a vendor's other kinds of device do not get its sensor's profile", [
+  unit("dsrt", { objects: { "device.type": 0x20196 } }),
+], async ({ net }) => {
+  assert.equal((await net.scan())[0].profile, "cia406");
+});
+
+rigTest("a node at another rate hears nothing, and nothing acknowledges us", [
+  unit("ds-can-01", { bitrate: 250_000 }),
+], async ({ net }) => {
+  await assert.rejects(net.scan(), { fault: "no-ack" });
+});
+
+const MIXED = [
+  unit("gra-grn", { bitrate: 250_000 }),
+  unit("dsrt", { bitrate: 250_000 }),
+  unit("ds-can-01", { bitrate: 20_000 }),
+];
+
+rigTest("on a busy bus, detection transmits only at the rate that it heard", MIXED, async (rig) => {
+  const rates = new Set<number>();
+  rig.bus.onSend = () => void rates.add(rig.bus.bitrate);
+  const { bitrate, nodes, untried } = await rig.net.detect();
+  assert.deepEqual([bitrate, nodes.length, untried.length, rates, rig.bus.bitrate], [
+    250_000,
+    2,
+    8,
+    new Set([250_000]),
+    250_000,
+  ]);
+});
+
+rigTest("with consent, detection lists the stranded sensors", MIXED, async ({ net }) => {
+  const { bitrate, nodes } = await net.detect({ transmit: "ask" });
+  assert.deepEqual([bitrate, nodes.map(({ node, bitrate }) => `${node}@${bitrate}`)], [250_000, [
+    "1@250000",
+    "3@250000",
+    "16@20000",
+  ]]);
+});
+
+rigTest("on a silent bus, detection listens at every rate before it tries them", [
+  unit("dsrt", { bitrate: 800_000 }),
+], async (rig) => {
+  const start = rig.clock.now();
+  rig.bus.onSend = () => assert(rig.clock.now() - start > 9000);
+  assert.equal((await rig.net.detect()).bitrate, 800_000);
+  assert.equal(rig.bus.listenOnly, false);
+});
+
+Deno.test("the doctor names the cause and the cure", async () => {
+  const cases: [Rig, (rig: Rig) => unknown, RegExp][] = [
+    [new Rig(MIXED), () => {}, /Wrong bit rate: the bus runs at 250 kbit\/s; use --bus sim@250k/],
+    [new Rig([]), () => {}, /No acknowledgement.*60 Ω/],
+    [new Rig([unit("dsrt"), unit("dsrt", { serial: 5 })]), () => {}, /Duplicate IDs.*commission/],
+    [
+      new Rig([]),
+      (rig) => rig.bus.receive(frame("20000040#0000000000000000")),
+      /bus-off.*type can restart/,
+    ],
+    [
+      new Rig(FIVE),
+      (rig) => (every(rig.clock, 1.2, rig.peer().bind(null, "7F0#0000000000000000"))),
+      /load is high, 8\d %.*PDO periods/,
+    ],
+  ];
+  for (const [rig, prepare, cause] of cases) {
+    prepare(rig);
+    const findings = await rig.run(() => take(diagnose(rig.session.context)));
+    assert.match(
+      findings.filter(({ level }) => level === "problem").map(({ text }) => text).join("\n"),
+      cause,
+    );
+    assert.equal(rig.bus.bitrate, 125_000);
+  }
+  const healthy = await new Rig(FIVE).run((rig) => take(diagnose(rig.session.context)));
+  assert(healthy.every(({ level }) => level === "ok"));
+});
