@@ -55,7 +55,7 @@ function named(name: string, value: number): string {
 }
 
 export function describeLssRequest(frame: Uint8Array): string {
-  const [specifier = 0, first = 0, second = 0, , , bit, part = 0] = frame;
+  const [specifier = 0, first = 0, second = 0, , , bit = 0, part = 0] = frame;
   const value = lssValue(frame);
   const selected = among(specifier, LSS.select, IDENTITY_PARTS);
   const bound = among(specifier, LSS.identify, BOUNDS);

@@ -50,10 +50,10 @@ Deno.test("every data type has the bytes that CiA 301 gives it", () => {
   }
 });
 
-Deno.test("integers come back as they went, and are refused one past their limits", () => {
+Deno.test("integers come back as they went, and are refused one past their limits", async () => {
   for (const type of TYPE_NAMES.filter(isInteger)) {
     const [min, max] = limitsOf(type);
-    fc.assert(
+    await fc.assert(
       fc.property(
         fc.bigInt(min, max),
         (value) => BigInt(decodeValue(type, encodeValue(type, value)) as number) === value,
@@ -66,9 +66,9 @@ Deno.test("integers come back as they went, and are refused one past their limit
   }
 });
 
-Deno.test("a float is shown as the shortest decimal with the same bits", () => {
+Deno.test("a float is shown as the shortest decimal with the same bits", async () => {
   assert.equal(decodeValue("f32", encodeValue("f32", 0.1)), 0.1);
-  fc.assert(
+  await fc.assert(
     fc.property(
       fc.float(),
       (value) =>
@@ -85,14 +85,14 @@ Deno.test("bytes of unknown type are a number, a text or themselves", () => {
   assert.deepEqual(guesses, [0xff38, "Hello", 2n ** 63n + 1n, fromHex("000102030405060708")]);
 });
 
-Deno.test("a field at any bit position reads as a shift and a mask would give it", () => {
+Deno.test("a field at any bit position reads as a shift and a mask would give it", async () => {
   const cases = fc.tuple(
     fc.uint8Array({ minLength: 8, maxLength: 8 }),
     fc.integer({ min: 0, max: 32 }),
     fc.integer({ min: 1, max: 32 }),
     fc.boolean(),
   );
-  fc.assert(
+  await fc.assert(
     fc.property(cases, ([data, offset, bits, signed]) => {
       const field = { index: 0x2000, sub: 0, offset, bits };
       const shifted = new DataView(data.slice().buffer).getBigUint64(0, true) >> BigInt(offset);

@@ -1,0 +1,80 @@
+/** can0 and can1 are two emulated cards on one wire. That wire ignores bit rates. */
+import assert from "node:assert/strict";
+import { readController } from "../../src/can/link_control.ts";
+import { scratch } from "../support/files.ts";
+import { CANTRIP, cantrip, execute, until } from "../support/process.ts";
+import { frame } from "../support/rig.ts";
+import { kernelTest, sh, simulator, socket } from "./kernel.ts";
+
+const details = (name: string) => sh(`ip -details link show ${name}`);
+
+kernelTest(
+  "a bit rate and listen-only mode are set and read back through libsocketcan",
+  async () => {
+    await sh("ip link set can0 down");
+    assert.throws(
+      () => socket("can0"),
+      /down; run "sudo ip link set can0 up type can bitrate 125000"/,
+    );
+    await using bus = socket("can0", { bitrate: 250_000 });
+    assert.match(await details("can0"), /,UP.*bitrate 250000/s);
+    await bus.tune({ bitrate: 50_000, listenOnly: true });
+    assert.match(await details("can0"), /LISTEN-ONLY.*bitrate 50000/s);
+    assert.deepEqual(readController("can0"), { state: "ok", bitrate: 50_000, listenOnly: true });
+    await bus.tune({});
+    assert.doesNotMatch(await details("can0"), /LISTEN-ONLY/);
+    await assert.rejects(bus.tune({ bitrate: 7_000_000 }), /does not support it/);
+    assert.match(await details("can0"), /,UP.*bitrate 50000/s);
+    assert.equal(bus.link().bitrate, 50_000);
+  },
+);
+
+kernelTest("a burst far beyond the interface's queue arrives whole and in order", async () => {
+  await sh("ip link set can0 txqueuelen 1");
+  await using sender = socket("can0", { bitrate: 1_000_000 });
+  await using receiver = socket("can1", { bitrate: 1_000_000 });
+  const burst = Array.from(
+    { length: 300 },
+    (_, i) => `${0x100 + i % 100}#${String(i).padStart(4, "0")}`,
+  );
+  await Promise.all(burst.map((text) => sender.send(frame(text))));
+  await until(
+    () => receiver.frames.length >= burst.length,
+    () => `${receiver.frames.length} frames`,
+  );
+  assert.deepEqual(receiver.frames, burst);
+  await sh("ip link set can0 txqueuelen 10");
+});
+
+kernelTest("without permission or libsocketcan, traffic flows and the cure is named", async () => {
+  using folder = scratch({ "libsocketcan.so.2": "not a library" });
+  await sh("ip link set can0 down; ip link set can0 up type can bitrate 125000");
+  await using _sim = await simulator("ds-can-01 --bus can1@125k", folder);
+  const doctor = [...CANTRIP, ..."doctor --bus can0 --timeout 5s".split(" ")];
+  const unprivileged = await execute(["setpriv", "--bounding-set=-net_admin", ...doctor], {
+    folder,
+  });
+  assert.match(
+    unprivileged.stdout,
+    /no permission \(CAP_NET_ADMIN\); run cantrip with sudo.*Node 16 answered/s,
+  );
+  const bare = await execute(doctor, { folder, env: { LD_LIBRARY_PATH: folder.path } });
+  assert.match(
+    bare.stdout,
+    /libsocketcan is missing; run "sudo apt install libsocketcan2".*Node 16 answered/s,
+  );
+});
+
+kernelTest("a re-baud changes the rate of a real interface", async () => {
+  using folder = scratch({
+    "bench.yaml": "format: 1\nnodes: [{ profile: ds-can-01 }, { profile: dsrt }]\n",
+  });
+  await using _sim = await simulator("bench.yaml --bus can1@125k", folder);
+  const { code, stdout, stderr } = await cantrip(
+    "run rebaud-fleet --to 500k --bus can0@125k --yes --sdo-timeout 3s",
+    { folder },
+  );
+  assert.equal(code, 0, stderr);
+  assert.match(stdout, /All 2 nodes stored 500 kbit\/s/);
+  assert.match(await details("can0"), /bitrate 500000/);
+});

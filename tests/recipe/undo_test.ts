@@ -1,0 +1,99 @@
+import assert from "node:assert/strict";
+import { describeRecovery, recover } from "../../src/recipe/recover.ts";
+import { describeDryRun } from "../../src/recipe/transaction.ts";
+import { scratch } from "../support/files.ts";
+import { shipped, under } from "../support/recipes.ts";
+import { FIVE, rigTest } from "../support/rig.ts";
+
+const failure = new Error("on purpose");
+
+rigTest("a failed run puts back what it changed, last first", FIVE, async (rig) => {
+  const before = await rig.net.backup();
+  const { error, recovery } = await under(rig, {}, async (net) => {
+    const [pressure, strain] = [await net.device(16), await net.device(1)];
+    await pressure.write("alarm.level", 7.5);
+    await strain.configurePdo("tpdo2", { mapping: ["status"], type: 255 });
+    await pressure.write("alarm.type", "above");
+    await net.nmt.start(17);
+    rig.changes();
+    throw failure;
+  });
+  const toPressure = rig.changes().filter((text) => text.startsWith("610#"));
+  assert.deepEqual(toPressure, ["610#2208650106000000", "610#220A9501F4010000"]);
+  assert.deepEqual([error, recovery?.kept, recovery?.pending], [failure, [], []]);
+  assert.deepEqual([await rig.net.diff(before), rig.node(17).state], [[], "pre-operational"]);
+});
+
+rigTest(
+  "what a failed run saved is saved over, and what cannot be undone is said",
+  FIVE,
+  async (rig) => {
+    const { recovery } = await under(rig, {}, async (net) => {
+      const pressure = await net.device(16);
+      await pressure.write("alarm.level", 7.5);
+      await pressure.save();
+      await (await net.device(1)).tare();
+      throw failure;
+    });
+    assert.match(
+      describeRecovery(recovery ?? assert.fail()),
+      /Undone:.*alarm.level.*Cannot be undone:.*tare/s,
+    );
+    rig.bench.powerCycle();
+    await rig.sleep(200);
+    assert.equal(await (await rig.net.device(16)).read("alarm.level"), 5);
+  },
+);
+
+rigTest(
+  "an undo that cannot reach its node waits for recover, and blocks other runs",
+  FIVE,
+  async (rig) => {
+    const write = (level: number) => async (net: typeof rig.net) =>
+      (await net.device(16)).write("alarm.level", level);
+    const { recovery } = await under(rig, {}, async (net) => {
+      await write(7.5)(net);
+      rig.bus.loses = ({ id }) => id === 0x590;
+      throw failure;
+    });
+    assert.equal(recovery?.pending.length, 1);
+    await assert.rejects(recover(rig.session), /Not undone yet/);
+    rig.bus.loses = () => false;
+    assert.match(String((await under(rig, {}, write(9))).error), /recover/);
+    assert.equal((await recover(rig.session))?.undone.length, 1);
+    assert.deepEqual([
+      await (await rig.net.device(16)).read("alarm.level"),
+      await recover(rig.session),
+    ], [5, undefined]);
+  },
+);
+
+const DRY_RUNS = [
+  [
+    "calibrate-pressure",
+    { node: 16, low: 0, high: 10 },
+    /calibration.raw1.*102 → .*save.*skipped/is,
+  ],
+  ["zero-angle", { node: 3 }, /angle1.zero.*0° → 61.3°.*skipped/is],
+  ["tare", { node: 1 }, /tare.*skipped/is],
+  ["offset-temperature", { node: 17, reference: 20 }, /offset.*0 K → .*skipped/is],
+  ["rebaud-fleet", { to: "500k" }, /node 17.*125 kbit\/s → 500 kbit\/s/is],
+  ["renumber", { node: 16, to: 20 }, /16 → 20/],
+  ["commission", { list: "serial,node\n123,9\n" }, /1 → 9/],
+] as const;
+
+for (const [name, params, listing] of DRY_RUNS) {
+  using folder = scratch();
+  const files = "list" in params && { list: folder.write("list.csv", params.list) };
+  const run = await shipped(name, { ...params, ...files });
+  rigTest(`a dry run of ${name} lists its changes and sends none`, FIVE, async (rig) => {
+    const outcome = await run(rig, { dryRun: true });
+    assert.deepEqual([outcome.error, rig.changes(), rig.bus.bitrate], [undefined, [], 125_000]);
+    assert.match(describeDryRun(outcome), listing);
+  });
+  rigTest(`${name} works with just the permissions that it declares`, FIVE, async (rig) => {
+    const { error, refusals, changes } = await run(rig);
+    assert.deepEqual([error, refusals, await recover(rig.session)], [undefined, [], undefined]);
+    assert(changes.length > 0);
+  });
+}

@@ -1,0 +1,113 @@
+import assert from "node:assert/strict";
+import * as fc from "fast-check";
+import { Decoder } from "../../src/trace/decoder.ts";
+import { Summariser } from "../../src/trace/summary.ts";
+import { SEEDED } from "../support/property.ts";
+import { catalog, FIVE, frame, rigTest, STRAIN, take, unit } from "../support/rig.ts";
+
+/** The lines that sum up each step. */
+function explain(frames: string[], stated: [number, string][] = []) {
+  const decoder = new Decoder(
+    catalog,
+    new Map(stated.map(([node, id]) => [node, catalog.get(id)])),
+  );
+  return frames.map((text) => decoder.explain(frame(text))).filter((it) => !it.detail).map((it) =>
+    it.text
+  );
+}
+
+Deno.test("traffic is explained with the names and units of a stated profile", () => {
+  const frames = [
+    ["610#4030910100000000", "590#4230910133040000"],
+    ["610#220A9501EE020000", "590#600A950100000000"],
+    ["610#4034120000000000", "590#8034120000000206"],
+    ["000#0110", "710#00", "090#00FF210000000000", "190#3304000099030000", "7E5#1300020000000000"],
+  ].flat();
+  assert.deepEqual(explain(frames, [[16, "ds-can-01"]]), [
+    "16 read pressure = 10.75 bar",
+    "16 write alarm.level = 7.5 bar",
+    "16 1234:0 refused: the object does not exist (abort 06020000h)",
+    "16 NMT start",
+    "16 boot-up",
+    "16 emergency: pressure alarm (FF00h)",
+    "16 tpdo1 pressure = 10.75 bar, raw = 921, alarm.state = clear, error.register = none",
+    "LSS configure bit rate 500 kbit/s",
+  ]);
+});
+
+rigTest("identities, scaling and PDO mappings are learnt from the traffic", FIVE, async (rig) => {
+  const sensor = await rig.net.device(STRAIN);
+  await sensor.configurePdo("tpdo2", {
+    mapping: ["status", "strain.24bit"],
+    type: 255,
+    id: 0x2c0,
+    period: 50,
+  });
+  const [{ value }] = await take(sensor.stream({ period: 100 }), 3);
+  const lines = explain(rig.frames);
+  assert(
+    lines.some((line) => /^1 tpdo2 status = ok, strain = 12\.\d+ µm\/m$/.test(line)),
+    lines.join("\n"),
+  );
+  assert(
+    lines.some((line) => line.startsWith("1 tpdo1") && line.includes(`= ${value}`)),
+    lines.join("\n"),
+  );
+});
+
+rigTest(
+  "segmented and block transfers are joined",
+  [unit("standard-node", { node: 5 })],
+  async (rig) => {
+    const device = await rig.net.device(5);
+    for (const block of [false, true]) {
+      rig.frames.length = 0;
+      await device.write("note", "a text of more than one segment", { block });
+      assert.deepEqual(explain(rig.frames, [[5, "standard-node"]]).slice(-2), [
+        "5 write note = a text of more than one segment",
+        "5 read note = a text of more than one segment",
+      ]);
+    }
+  },
+);
+
+Deno.test("a summary gives counts, periods, gaps and errors per node", () => {
+  const summariser = new Summariser(new Decoder(catalog), { nodes: [], services: [] });
+  for (let i = 0; i < 100; i++) {
+    if (i !== 50 && i !== 51) summariser.add({ ...frame("190#00"), time: i / 10 });
+  }
+  for (const text of ["090#00FF21", "610#4034120000000000", "590#8034120000000206", "20000040#"]) {
+    summariser.add({ ...frame(text), time: 10 });
+  }
+  assert.partialDeepStrictEqual(summariser.result(), {
+    frames: 102,
+    errorFrames: 1,
+    duration: 10,
+    nodes: [{
+      node: 16,
+      aborts: 1,
+      emergencies: 1,
+      flows: [{ id: "190", frames: 98, period: 100, longestInterval: 300, gaps: 1 }],
+    }],
+  });
+});
+
+Deno.test("every frame gets an explanation, whatever came before it", async () => {
+  const id = fc.oneof(
+    fc.constantFrom(0x610, 0x590, 0x190, 0x90, 0x710, 0, 0x7e5, 0x7e4, 0x100),
+    fc.nat(0x7ff),
+  );
+  const data = fc.oneof(
+    fc.uint8Array({ maxLength: 8 }),
+    fc.uint8Array({ minLength: 8, maxLength: 8 }),
+  );
+  await fc.assert(
+    fc.property(fc.array(fc.record({ id, data }), { size: "large" }), (frames) => {
+      const decoder = new Decoder(catalog, new Map([[16, catalog.get("ds-can-01")]]));
+      for (const frame of frames) {
+        assert.doesNotMatch(decoder.explain(frame).text, /^$|undefined|NaN|Cannot read/);
+      }
+    }),
+    SEEDED,
+  );
+});
