@@ -54,7 +54,7 @@ objects:
   identity.revision: { default: 0x00030201 }
   identity.serial: { default: 123 }
   rpdo1.id: { default: $NODEID+0x40000200 }
-  rpdo1.type: { default: 254 }
+  rpdo1.type: { default: 254, accepts: [254] }
   rpdo1.count: { access: ro, default: 1 }
   rpdo1.map1: { access: ro, default: 0x20030020 }
   tpdo1.id: { default: $NODEID+0x40000180 }
@@ -85,7 +85,7 @@ objects:
     values: { "off": 0, "on": 1 }
     description: Write every tare to EEPROM; leave it off where tares are frequent
   filter.cutoff: { at: "2002:0", type: u16, access: rw, default: 0, min: 0, max: 499, unit: Hz, excludes: filter.averaging }
-  tare.pdo: { at: "2003:0", keyword: zero, stores: tare.store, description: The tare that RPDO 1 triggers }
+  tare.pdo: { at: "2003:0", keyword: zero, stores: tare.store, mappable: true, description: The tare that RPDO 1 triggers }
   tare.status:
     at: "2004:0"
     type: u16
@@ -107,7 +107,8 @@ objects:
     access: rw
     default: 0x7130
     values: { 16-bit: 0x7130, 24-bit: 0x8130 }
-    description: Also changes the decimals and the PDO mapping
+    optional: true
+    description: Also changes the decimals and the PDO mapping; from software 2.05
   sensor.type: { at: "6110:1", type: u16, default: 0x46, values: { strain: 0x46 } }
   operating.mode: { at: "6112:1", type: u8, default: 1, values: { measuring: 1, adjusting: 0x0A } }
   tare: { at: "6125:1", keyword: zero, access: rw, stores: tare.store }

@@ -56,7 +56,7 @@ objects:
   tpdo1.id: { access: ro }
   tpdo1.type: { default: 254 }
   tpdo1.inhibit: { access: ro, default: 0, factor: 1 }
-  tpdo1.period: { default: 100, accepts: [0, [4, 65535]] }
+  tpdo1.period: { default: 100, accepts: [0, [4, 65535]], deferred: true }
   tpdo1.count: { access: ro, default: 8 }
   tpdo1.map1: { access: ro, default: 0x21100108 }
   tpdo1.map2: { access: ro, default: 0x21100208 }

@@ -180,7 +180,7 @@ export class Engine implements Master {
     };
     return await this.#listen(
       response,
-      (inbox) => task(new Transfer({ inbox, pacer, send }, plan)).finally(touch),
+      (inbox) => task(new Transfer({ inbox, pacer, send, bus: this.#bus }, plan)).finally(touch),
     );
   }
 

@@ -1,5 +1,6 @@
 import { readUint } from "../base/bytes.ts";
 import { SdoError, type SdoFailure } from "../base/errors.ts";
+import type { Bus } from "../can/bus.ts";
 import { ABORT, describeAbort } from "./abort_codes.ts";
 import type { Inbox } from "./inbox.ts";
 import { formatAddress, type Target, type TransferOptions } from "./master.ts";
@@ -10,6 +11,7 @@ import type { SdoPacer } from "./sdo_pacer.ts";
 export interface SdoLine {
   inbox: Inbox;
   pacer: SdoPacer;
+  bus: Pick<Bus, "link">;
   send(data: Uint8Array): Promise<void>;
 }
 
@@ -95,7 +97,9 @@ export class Transfer {
     const { probe, writing, timeout } = this.plan;
     if (!probe) await this.#sendAbort(ABORT.timeout);
     const outcome = writing ? "; the outcome is unknown, and it was not sent again" : "";
-    const text = `did not answer the ${this.#task()} within ${timeout} ms${outcome}`;
+    const { name, state } = this.#line.bus.link();
+    const cause = state === "bus-off" || state === "error-passive" ? ` (${name} is ${state})` : "";
+    const text = `did not answer the ${this.#task()} within ${timeout} ms${cause}${outcome}`;
     throw this.#error(text, { code: ABORT.timeout, reason: "timeout" });
   }
 

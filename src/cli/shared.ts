@@ -122,11 +122,10 @@ export async function transaction<T>(
 ): Promise<T | undefined> {
   const { describeDryRun, transact } = await import("../recipe/transaction.ts");
   const { describeRecovery } = await import("../recipe/recover.ts");
-  const { directory } = session;
   const outcome = await transact(
     session,
     { what, dryRun },
-    (parts) => change(new Network({ ...parts, directory })),
+    (parts) => change(new Network(parts)),
   );
   const undoing = outcome.recovery && describeRecovery(outcome.recovery);
   if (undoing) notify(undoing);

@@ -1,7 +1,7 @@
 /** The changes that a stream makes to a node, and putting them back. */
 import { keepGuarding } from "../canopen/guarding.ts";
 import type { NmtState } from "../canopen/nmt.ts";
-import { isWritable } from "../profile/model.ts";
+import { type Entry, isWritable } from "../profile/model.ts";
 import { lifeTime, readState } from "./nmt_state.ts";
 import type { Objects } from "./objects.ts";
 import {
@@ -59,9 +59,11 @@ export class StreamSetup {
     }
     const parts = Object.keys(wanted) as (keyof RawPdo)[];
     if (!parts.length) return period;
-    if (
-      parts.some((part) => old[part] === undefined || !isWritable(dictionary.get(`${pdo}.${part}`)))
-    ) return 0;
+    // A setting that waits for a save and a reset is of no use to a stream.
+    const usable = (entry: Entry): boolean => isWritable(entry) && !entry.deferred;
+    if (parts.some((it) => old[it] === undefined || !usable(dictionary.get(`${pdo}.${it}`)))) {
+      return 0;
+    }
     const originals = Object.fromEntries(parts.map((part) => [part, old[part]]));
     this.#timings.set(pdo, { ...originals, ...this.#timings.get(pdo) });
     await writePdo(objects, pdo, wanted);

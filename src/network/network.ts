@@ -48,6 +48,7 @@ export interface SyncOptions {
 export interface Parts {
   context: Context;
   journal: FleetJournal;
+  /** It opens nodes in its own context, so it must have been made with the one above. */
   directory?: Directory;
   sim?: Simulator;
   close?(): Promise<void>;

@@ -48,11 +48,10 @@ export function fixedScale({ factor = 1, unit }: Entry): Scale {
 export function select(dictionary: Dictionary, name: string, settings: Settings): Entry {
   const choice = own(dictionary.profile.switches, name);
   if (!choice) return dictionary.get(name);
-  const by = dictionary.get(choice.by);
   const raw = settings(choice.by);
-  const chosen = raw === undefined
-    ? raw
-    : own(choice.cases, String(present(by, raw, fixedScale(by))));
+  if (raw === undefined) return dictionary.get(choice.otherwise);
+  const by = dictionary.get(choice.by);
+  const chosen = own(choice.cases, String(present(by, raw, fixedScale(by))));
   return dictionary.get(chosen ?? choice.otherwise);
 }
 

@@ -193,7 +193,7 @@ function explain(wire: WireError, file: string): Error {
   const short = (path: string): string =>
     relative(".", path).startsWith("..") ? path : relative(".", path);
   const error = fromWire({ name: String(wire.name), message: String(wire.message) });
-  const [, kind = "", subject] = /Requires (\w+) access(?: to "?(.*?)"?)?, /.exec(error.message) ??
+  const [, kind = "", subject] = /Requires (\w+) access(?: to "?(.*?)"?)?, /i.exec(error.message) ??
     [];
   const own = error instanceof CantripError && file.startsWith(shipped("scripts"));
   const place = typeof wire.location === "string" && !own ? `${short(wire.location)}: ` : "";

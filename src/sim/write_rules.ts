@@ -33,7 +33,7 @@ function pdoObjection(core: Core, { index, sub }: Entry, value: number): AbortNa
     return moved ? "value" : undefined;
   }
   if (sub === 0 && value === 0) return undefined;
-  if (enabled || (sub > 0 && part("count"))) return "incompatible";
+  if (enabled || (sub > 0 && part("count"))) return "access";
   const mapped = (sub ? value ? [value] : [] : range(1, value).map((n) => part(`map${n}`))).map(
     decodeMapped,
   );

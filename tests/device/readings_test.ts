@@ -162,7 +162,7 @@ rigTest(
   "a period outside a sensor's limits is brought within them, with a warning",
   FIVE,
   async (rig) => {
-    for (const [node, least] of [[DUAL, 100], [PRESSURE, 5], [ANGLE, 4]]) {
+    for (const [node, least] of [[DUAL, 100], [PRESSURE, 5]]) {
       const times = (await take((await rig.net.device(node)).stream({ period: 1 }), 60)).map((
         { time },
       ) => time).filter((_, i) => node === PRESSURE || i % 2);
@@ -171,6 +171,25 @@ rigTest(
     }
   },
 );
+
+rigTest(
+  "a sensor whose timer waits for a save and a reset is polled instead",
+  FIVE,
+  async (rig) => {
+    const readings = await take((await rig.net.device(ANGLE)).stream({ period: 50 }), 22);
+    assert.deepEqual([Math.round((readings[20].time - readings[0].time) * 100), rig.changes()], [
+      50,
+      [],
+    ]);
+  },
+);
+
+rigTest("a strain sensor from before the 24-bit mode is measured and backed up", [
+  unit("dsrt", { without: ["mode"], noise: 0 }),
+], async ({ net }) => {
+  assert.equal((await net.measure())[0].value, 12.5);
+  assert.equal((await net.backup()).nodes[0].settings.mode, undefined);
+});
 
 rigTest(
   "where remote frames do not pass, the life time is turned off for the stream and put back",

@@ -1,4 +1,7 @@
-/** can0 and can1 are two emulated cards on one wire. That wire ignores bit rates. */
+/**
+ * can0 and can1 are two emulated cards on one wire. That wire has no timing: it ignores bit rates,
+ * and a burst overruns the other card. So busy peers listen on can0 too, through the kernel's echo.
+ */
 import assert from "node:assert/strict";
 import { readController } from "../../src/can/link_control.ts";
 import { scratch } from "../support/files.ts";
@@ -25,14 +28,23 @@ kernelTest(
     assert.doesNotMatch(await details("can0"), /LISTEN-ONLY/);
     await assert.rejects(bus.tune({ bitrate: 7_000_000 }), /does not support it/);
     assert.match(await details("can0"), /,UP.*bitrate 50000/s);
-    assert.equal(bus.link().bitrate, 50_000);
+    await using other = socket("can1", { bitrate: bus.link().bitrate });
+    await bus.send(frame("123#01"));
+    await other.send(frame("124#R2"));
+    await until(() => bus.frames.length && other.frames.length);
+    assert.deepEqual([other.frames, bus.frames, other.link().bitrate], [
+      ["123#01"],
+      ["124#R2"],
+      50_000,
+    ]);
+    await sh("ip link set can1 down");
   },
 );
 
 kernelTest("a burst far beyond the interface's queue arrives whole and in order", async () => {
   await sh("ip link set can0 txqueuelen 1");
   await using sender = socket("can0", { bitrate: 1_000_000 });
-  await using receiver = socket("can1", { bitrate: 1_000_000 });
+  await using receiver = socket("can0");
   const burst = Array.from(
     { length: 300 },
     (_, i) => `${0x100 + i % 100}#${String(i).padStart(4, "0")}`,
@@ -49,7 +61,7 @@ kernelTest("a burst far beyond the interface's queue arrives whole and in order"
 kernelTest("without permission or libsocketcan, traffic flows and the cure is named", async () => {
   using folder = scratch({ "libsocketcan.so.2": "not a library" });
   await sh("ip link set can0 down; ip link set can0 up type can bitrate 125000");
-  await using _sim = await simulator("ds-can-01 --bus can1@125k", folder);
+  await using _sim = await simulator("ds-can-01 --bus can0", folder);
   const doctor = [...CANTRIP, ..."doctor --bus can0 --timeout 5s".split(" ")];
   const unprivileged = await execute(["setpriv", "--bounding-set=-net_admin", ...doctor], {
     folder,
@@ -69,7 +81,7 @@ kernelTest("a re-baud changes the rate of a real interface", async () => {
   using folder = scratch({
     "bench.yaml": "format: 1\nnodes: [{ profile: ds-can-01 }, { profile: dsrt }]\n",
   });
-  await using _sim = await simulator("bench.yaml --bus can1@125k", folder);
+  await using _sim = await simulator("bench.yaml --bus can0@125k", folder);
   const { code, stdout, stderr } = await cantrip(
     "run rebaud-fleet --to 500k --bus can0@125k --yes --sdo-timeout 3s",
     { folder },

@@ -121,6 +121,8 @@ const manual: Manual = {
     read("40 14 10", "43 14 10 00 81", ["emergency.id", 0x81]),
     read("40 17 10", "4B 17 10 00 00 00", ["heartbeat.time", 0]),
     write("22 17 10 00 E8 03", "60 17 10", ["heartbeat.time", 1000]),
+    direct("40 34 12", "80 34 12 00 00 00 02 06", /does not exist/),
+    direct("22 00 10 00 01", "80 00 10 00 02 00 01 06", /read-only/),
     direct("22 00 20 00 E9 03", "80 00 20 00 31 00 09 06", /too high/),
     direct("22 01 21 00 00", "80 01 21 00 32 00 09 06", /too low/),
     direct("22 10 10 01 00", "80 10 10 01 20 00 00 08", /08000020h/),
@@ -143,6 +145,7 @@ rigTest("DSRT: the simulator sends the printed boot-up, heartbeats, PDO and tare
     ["601#221710004B000000", "701#7F"],
     ["000#0201", "701#04"],
     ["000#0101", "701#05"],
+    ["000#8001", "701#7F"],
     ["000#8101", "701#"],
   ]);
   rig.bench.apply(1, 42);
@@ -204,4 +207,17 @@ Deno.test("DSRT: the master tares by PDO as printed, and believes a failure", as
       await assert.rejects((await rig.net.device(1)).tare({ via: "pdo" }), outcome);
     });
   }
+});
+
+rigTest("DSRT: a PDO is disabled, remapped and enabled again in the manual's order", [
+  manual.sensor,
+], async (rig) => {
+  await (await rig.net.device(1)).configurePdo("tpdo1", { mapping: ["strain.24bit"] });
+  assert.deepEqual(rig.changes(), [
+    "601#23001801810100C0",
+    "601#2F001A0000000000",
+    "601#23001A0118013081",
+    "601#2F001A0001000000",
+    "601#2300180181010040",
+  ]);
 });

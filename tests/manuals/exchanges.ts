@@ -189,6 +189,18 @@ export async function dialogue(
   }
 }
 
+/** The words that the master has for each of a manual's emergencies. */
+export function readEmergencies(manual: Manual, frames: string[]) {
+  return new Rig([]).run(async (rig) => {
+    const [send, texts] = [parrot(rig, manual), [] as string[]];
+    await rig.net.device(manual.sensor.node);
+    rig.net.on(({ text }) => texts.push(text));
+    frames.forEach(send);
+    await rig.sleep(50);
+    return texts;
+  });
+}
+
 /** Plays the sensor's side of the steps to the master, which must send their requests in order. */
 export async function rehearse(
   steps: [request: string, ...replies: string[]][],

@@ -1,6 +1,15 @@
 import assert from "node:assert/strict";
 import { Rig, rigTest, unit } from "../support/rig.ts";
-import { dialogue, firstPdo, type Manual, read, readPdo, testManual, write } from "./exchanges.ts";
+import {
+  dialogue,
+  firstPdo,
+  type Manual,
+  read,
+  readEmergencies,
+  readPdo,
+  testManual,
+  write,
+} from "./exchanges.ts";
 
 /** The table of objects, as replies. */
 const background = [
@@ -111,3 +120,21 @@ rigTest(
     assert.equal(rig.bench.nodes[0].bitrate, 250_000);
   },
 );
+
+rigTest("GRA/GRN: the simulator follows the NMT table, and shows it in its heartbeat", [
+  manual.sensor,
+], (rig) =>
+  dialogue(rig, [
+    ["603#2B1710004B000000", "703#05"],
+    ["000#0203", "703#04"],
+    ["000#8003", "703#7F"],
+    ["000#0103", "703#05"],
+    ["000#8203", "703#00"],
+  ]));
+
+Deno.test("GRA/GRN: the master has words for each printed emergency", async () => {
+  const codes = ["01", "02", "04", "10", "40", "83"];
+  const texts = await readEmergencies(manual, codes.map((code) => `083#001000${code}00FFFFFF`));
+  assert.equal(new Set(texts.filter((text) => !text.includes("detail"))).size, codes.length);
+  assert.match(texts[5], /magnetic field/);
+});

@@ -10,6 +10,7 @@ import {
   firstPdo,
   type Manual,
   read,
+  readEmergencies,
   readPdo,
   testManual,
   write,
@@ -228,4 +229,33 @@ Deno.test("Grünewald: the table of units is read by CiA 303-2, with the vendor'
   };
   assert.deepEqual(Object.values(table).map((code) => decodeUnit(code, units)), Object.keys(table));
   assert.equal(decodeUnit(0x00002d00, units), "°C");
+});
+
+rigTest(
+  "Grünewald: the simulator sends the printed heartbeats and emergencies",
+  [manual.sensor],
+  async (rig) => {
+    await dialogue(rig, [["601#2B1710004B000000", "701#7F"], ["000#0101", "701#05"]]);
+    for (const fault of ["too-high", "eeprom"]) rig.bench.fault(1, fault);
+    await rig.sleep(10);
+    assert.deepEqual(rig.frames.filter((text) => text.startsWith("081")), [
+      "081#11F0812100000000",
+      "081#1050810100000000",
+    ]);
+  },
+);
+
+Deno.test("Grünewald: the master has words for each printed emergency", async () => {
+  const table = [
+    "10500101",
+    "10500102",
+    "10500103",
+    "11F08121",
+    "11F08122",
+    "11F08131",
+    "11F08132",
+  ];
+  const texts = await readEmergencies(manual, table.map((bytes) => `081#${bytes}00000000`));
+  assert.equal(new Set(texts.filter((text) => !text.includes("detail"))).size, table.length);
+  assert.match(texts[0], /EEPROM/);
 });

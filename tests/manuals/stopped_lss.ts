@@ -18,6 +18,7 @@ export function testStoppedLss(
     ["7E5#437B000000000000", "7E4#4400000000000000"],
     ["7E5#1101000000000000", "7E4#1100000000000000"],
     ["7E5#1300040000000000", "7E4#1300000000000000"],
+    ["7E5#1300030000000000", "7E4#1300000000000000"],
     ["7E5#1700000000000000", "7E4#1700000000000000"],
     ["7E5#1300050000000000", "7E4#1301000000000000"],
     ["7E5#0400000000000000"],
@@ -36,8 +37,29 @@ export function testStoppedLss(
       await lss.switchSelective(identity);
       await lss.configureNodeId(1);
       await lss.configureBitrate("125k");
+      await lss.configureBitrate("250k");
       await lss.store();
       await assert.rejects(lss.configureBitrate("100k"), /not supported/);
       await lss.switchGlobal("waiting");
     }));
+
+  const refusals: [string, string][] = [
+    ["7E5#1180000000000000", "7E4#1101000000000000"],
+    ["7E5#1700000000000000", "7E4#1701000000000000"],
+  ];
+  rigTest(
+    `${title}: the simulator refuses an ID out of range`,
+    [sensor],
+    (rig) => dialogue(rig, [...steps.slice(0, 2), refusals[0]]),
+  );
+
+  Deno.test(`${title}: the master understands the printed LSS refusals`, () =>
+    rehearse(
+      [...steps.slice(3, 8), ["7E5#1105000000000000", refusals[0][1]], refusals[1]],
+      async ({ lss }) => {
+        await lss.switchSelective(identity);
+        await assert.rejects(lss.configureNodeId(5), /out of range/);
+        await assert.rejects(lss.store(), /cannot store/);
+      },
+    ));
 }
