@@ -1,0 +1,94 @@
+import assert from "node:assert/strict";
+import { join } from "node:path";
+import { VERSION } from "../../src/base/version.ts";
+import { ROOT, type Scratch, scratch } from "../support/files.ts";
+import { execute } from "../support/process.ts";
+import { recipe } from "../support/recipes.ts";
+
+async function succeed(...args: Parameters<typeof execute>) {
+  const { code, stdout, stderr } = await execute(...args);
+  assert.equal(code, 0, stdout + stderr);
+  return stdout;
+}
+
+const task = (
+  root: string,
+  ...words: string[]
+) => [Deno.execPath(), "task", "--config", join(root, "deno.json"), ...words];
+
+/** A laptop with nothing on it: an empty home and cache, and just the tools that the launcher uses. */
+function bare(folder: Scratch) {
+  Deno.mkdirSync(folder.at("tools"));
+  for (const tool of ["dirname", "readlink"]) {
+    Deno.symlinkSync(`/usr/bin/${tool}`, folder.at(`tools/${tool}`));
+  }
+  return { folder, clearEnv: true, env: { HOME: folder.at("home"), PATH: folder.at("tools") } };
+}
+
+Deno.test("the archive runs the REPL, a shipped recipe and a user's, with no Deno and no cache", async () => {
+  using folder = scratch({
+    "mine/r.ts": recipe(
+      'console.log((await import("./twice.ts")).twice(await (await net.device(16)).read("decimals")))',
+    ),
+    "mine/twice.ts": "export const twice = (n: unknown): number => 2 * Number(n);",
+    "mine/package.json": '{ "dependencies": { "left-pad": "1" } }',
+    "list.csv": "serial;node\n123;9\n",
+  });
+  await succeed(task(ROOT, "package"));
+  const archive = join(ROOT, "dist", `cantrip-${VERSION}-linux-${Deno.build.arch}.tar.gz`);
+  await succeed(["tar", "-xzf", archive, "-C", folder.path]);
+  const laptop = bare(folder);
+  const cantrip = (args: string, input = "") =>
+    succeed([folder.at("bin/cantrip"), ...args.split(" ")], { ...laptop, input });
+  assert.equal(
+    await cantrip("repl", "const n: number = device(3).measure()[0].value\nn"),
+    "61.3\n",
+  );
+  assert.match(
+    await cantrip("run commission list.csv --bus sim --yes"),
+    /Serial 123 is now node 9/,
+  );
+  assert.equal(await cantrip("run mine/r.ts --bus sim"), "4\n");
+  await cantrip("init new");
+  await cantrip("run new/set-alarm.ts --node 16 --bus sim --yes");
+  assert.match(await cantrip("backup 16 --bus sim"), /alarm.level: 5 bar/);
+  assert.deepEqual(folder.list("home/.cache/deno/npm"), []);
+});
+
+Deno.test("install puts cantrip on PATH from a clone, and it outlives the clone", async () => {
+  using folder = scratch();
+  await succeed(["git", "clone", "--quiet", `file://${ROOT}`, folder.at("clone")]);
+  for (const _ of ["install", "upgrade"]) {
+    await succeed(task(folder.at("clone"), "install", "--prefix", folder.at("local")));
+  }
+  Deno.removeSync(folder.at("clone"), { recursive: true });
+  const laptop = bare(folder);
+  laptop.env.PATH += `:${folder.at("local/bin")}`;
+  assert.match(
+    await succeed(["/bin/sh", "-c", "cantrip measure 3 --bus sim"], laptop),
+    /angle1 +61.3/,
+  );
+});
+
+Deno.test("the binary embeds profiles, recipes and the sandbox, for both targets", async () => {
+  for (const target of ["x86_64", "aarch64"]) {
+    assert.match(
+      await succeed(task(ROOT, "compile", "--embedding-only", "--target", target)),
+      /All \d{3} files are embedded/,
+    );
+  }
+});
+
+Deno.test("mod.ts is a library for another project", async () => {
+  using folder = scratch({
+    "deno.json": JSON.stringify({ imports: { cantrip: join(ROOT, "mod.ts") } }),
+    "main.ts": `import { connect, type Reading } from "cantrip";
+      await using net = await connect("sim");
+      const [reading]: Reading[] = await net.measure(3);
+      console.log(reading.value);`,
+  });
+  assert.equal(
+    await succeed([Deno.execPath(), "run", "-A", "--check", "main.ts"], { folder }),
+    "61.3\n",
+  );
+});
