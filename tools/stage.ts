@@ -1,6 +1,6 @@
 /** Lays out `bin/cantrip` and `lib/cantrip`: the sources, their packages, and the Deno in use. */
-import { dirname, join } from "node:path";
-import { makeFolder, stat } from "../src/base/files.ts";
+import { join } from "node:path";
+import { makeFolder } from "../src/base/files.ts";
 import { shipped } from "../src/base/paths.ts";
 import { copyTree } from "../src/recipe/scaffold.ts";
 import config from "../deno.json" with { type: "json" };
@@ -12,16 +12,24 @@ export DENO_NO_UPDATE_CHECK=1
 exec "$lib/deno" run -A --cached-only --config "$lib/deno.json" "$lib/src/main.ts" "$@"
 `;
 
-interface Graph {
-  modules: { npmPackage?: string }[];
-  npmPackages: Record<string, { name: string; version: string; localPath: string }>;
+interface Package {
+  name: string;
+  version: string;
+  localPath: string;
+  dependencies: string[];
 }
 
-/** The packages that the program imports. They need no others, which the smoke test shows. */
-function packages(): Graph["npmPackages"][string][] {
+interface Graph {
+  modules: { npmPackage?: string }[];
+  npmPackages: Record<string, Package>;
+}
+
+/** The packages that the program imports, and those that they need. */
+function packages(): Package[] {
   const info = ["info", "--quiet", "--json", shipped("src", "main.ts")];
   const { modules, npmPackages } = JSON.parse(run(Deno.execPath(), info)) as Graph;
   const used = new Set(modules.map(({ npmPackage }) => npmPackage));
+  for (const id of used) npmPackages[id ?? ""]?.dependencies.forEach((other) => used.add(other));
   return Object.entries(npmPackages).filter(([id]) => used.has(id)).map(([, it]) => it);
 }
 
@@ -40,8 +48,6 @@ export function stage(root: string): void {
   Deno.writeTextFileSync(join(lib, "deno.json"), JSON.stringify(settings));
   Deno.writeTextFileSync(join(lib, "package.json"), JSON.stringify({ dependencies }));
   Deno.copyFileSync(Deno.execPath(), join(lib, "deno"));
-  const licence = join(dirname(Deno.execPath()), "LICENSE");
-  if (stat(licence)) copyTree(licence, join(lib, "deno.LICENSE"));
   makeFolder(join(root, "bin"));
   Deno.writeTextFileSync(join(root, "bin", "cantrip"), LAUNCHER, { mode: 0o755 });
 }

@@ -1,6 +1,6 @@
 /** Finds out who is on a node ID, and which profile fits. */
 import { readUint } from "../base/bytes.ts";
-import { sleep } from "../base/clock.ts";
+import { type Clock, sleep } from "../base/clock.ts";
 import { isAbort, isSilence, isTimeout, SdoError, unless } from "../base/errors.ts";
 import { range } from "../base/numbers.ts";
 import { wireTime } from "../can/frame.ts";
@@ -41,15 +41,24 @@ export async function answers(context: Bus, node: number): Promise<boolean> {
   return await unless(isSilence, unless(isAbort, read).then(() => true)) ?? false;
 }
 
+/** Asks until the answer is yes. The last time is after `patience`, however long each takes. */
+export async function keepAsking(
+  clock: Clock,
+  patience: number,
+  ask: () => Promise<boolean>,
+): Promise<boolean> {
+  for (const end = clock.now() + patience;; await sleep(clock, 100)) {
+    const last = clock.now() >= end;
+    if (await ask()) return true;
+    if (last) return false;
+  }
+}
+
 /** Waits for a node to come back after a reset. */
 export async function awaitAnswer(context: Bus, node: number, patience = 3000): Promise<boolean> {
   const { clock } = context.master;
-  const end = clock.now() + patience;
-  do {
-    await sleep(clock, 100);
-    if (await answers(context, node)) return true;
-  } while (clock.now() < end);
-  return false;
+  await sleep(clock, 100);
+  return await keepAsking(clock, patience, () => answers(context, node));
 }
 
 /** A 32-bit object, read whole because some devices understate its size; 0 where there is none. */

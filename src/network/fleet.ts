@@ -1,5 +1,4 @@
 /** What re-bauding and renumbering share: finding a member, and giving it a new address. */
-import { sleep } from "../base/clock.ts";
 import {
   CantripError,
   isAbort,
@@ -16,7 +15,7 @@ import { sameIdentity } from "../canopen/identity.ts";
 import type { Lss } from "../canopen/lss.ts";
 import { UNCONFIGURED } from "../canopen/lss_codec.ts";
 import type { Context } from "../device/context.ts";
-import { type Found, probeOptions, readIdentity } from "../device/identify.ts";
+import { type Found, keepAsking, probeOptions, readIdentity } from "../device/identify.ts";
 import { readState, returnToState } from "../device/nmt_state.ts";
 import { Objects } from "../device/objects.ts";
 import { save } from "../device/storage.ts";
@@ -197,16 +196,8 @@ export class Fleet {
   }
 
   /** Like {@link isAt}, but allows for booting and for lost replies. */
-  async awaitAt(member: Member, node: number, patience = BOOT_PATIENCE_MS): Promise<boolean> {
-    const { clock } = this.context.master;
-    for (
-      const end = clock.now() + patience;
-      !await this.isAt(member, node);
-      await sleep(clock, 100)
-    ) {
-      if (clock.now() >= end) return false;
-    }
-    return true;
+  awaitAt(member: Member, node: number, patience = BOOT_PATIENCE_MS): Promise<boolean> {
+    return keepAsking(this.context.master.clock, patience, () => this.isAt(member, node));
   }
 
   async noteStates(members: Member[]): Promise<void> {

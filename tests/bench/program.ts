@@ -1,0 +1,168 @@
+/** The program, in processes of its own. */
+import assert from "node:assert/strict";
+import { sleep, systemClock } from "../../src/base/clock.ts";
+import { serveSocketcand } from "../../src/can/socketcand_server.ts";
+import { VirtualBus } from "../../src/can/virtual.ts";
+import { scratch } from "../support/files.ts";
+import { CANTRIP, Running, start, until } from "../support/process.ts";
+import { Pty } from "../support/pty.ts";
+import { frame, unit } from "../support/rig.ts";
+import { liveBench } from "../support/served.ts";
+import { type Figure, median, peakMegabytes, PYTHON, python, rates, repeat } from "./harness.ts";
+
+const MEMORY = { unit: "MB", target: { most: 150 } };
+
+function logOf(frames: number) {
+  const kinds = ["190#3304000099030000", "181#6810", "183#02650BABFFFFFF00", "191#F200", "701#05"];
+  const sdo = ["610#4030910100000000", "590#4230910133040000"];
+  return Array.from(
+    { length: frames },
+    (_, i) => `(${(1.7e9 + i / 2000).toFixed(6)}) can0 ${sdo[i % 100] ?? kinds[i % 5]}\n`,
+  ).join("");
+}
+
+export async function decode(): Promise<Figure[]> {
+  using folder = scratch({ "1.log": logOf(1e6) });
+  for (let i = 0; i < 4; i++) {
+    Deno.writeFileSync(folder.at("4.log"), Deno.readFileSync(folder.at("1.log")), { append: true });
+  }
+  const summarise = async (millions: number) => {
+    const begin = performance.now();
+    await using running = start(`decode ${millions}.log --summary`, { folder });
+    const peak = peakMegabytes(running.child.pid);
+    assert.match((await running.finish()).stdout, new RegExp(`^${millions}000000 frames`));
+    return { rate: millions * 1e9 / (performance.now() - begin), peak: peak() };
+  };
+  const [small, large] = [await repeat(3, () => summarise(1)), await summarise(4)];
+  const [a, b] = [
+    median(small.map(({ rate }) => rate)),
+    median(await repeat(3, () => python("log", folder.at("1.log")))),
+  ];
+  const peak = median(small.map(({ peak }) => peak));
+  return [
+    {
+      what: "decode --summary, a million frames",
+      measured: rates(a, b, "frames a second"),
+      value: a / b,
+      unit: "×",
+      target: { least: 2 },
+    },
+    {
+      what: "Its memory for four million frames over one",
+      measured: `${large.peak.toFixed(0)} MB and ${peak.toFixed(0)} MB`,
+      value: large.peak / peak,
+      unit: "×",
+      target: { most: 1.2 },
+    },
+  ];
+}
+
+export async function startup(): Promise<Figure[]> {
+  const time = async ([program, ...args]: string[]) => {
+    const begin = performance.now();
+    const { success } = await Promise.try(() => new Deno.Command(program, { args }).output()).catch(
+      () => ({ success: false }),
+    );
+    return success ? performance.now() - begin : NaN;
+  };
+  const pairs = await repeat(21, async () => [
+    await time([...CANTRIP, "measure", "16", "--bus", "sim"]),
+    await time([PYTHON, "-c", "import canopen"]),
+  ]);
+  const [a, b] = [0, 1].map((side) => median(pairs.map((pair) => pair[side])));
+  return [{
+    what: "Start to first reading, over import canopen",
+    measured: rates(a, b, "ms"),
+    value: a / b,
+    unit: "×",
+    target: { most: 1 },
+  }];
+}
+
+export async function flood(): Promise<Figure[]> {
+  const [RATE, SECONDS] = [90_000, 10];
+  const figures: Figure[] = [];
+  for (
+    const [args, sign] of [["record out", "190#3304"], [
+      "watch 16 --period 60s --out out",
+      ",10.75,",
+    ]]
+  ) {
+    using folder = scratch();
+    const { wire, bench } = liveBench([unit("ds-can-01")]);
+    let bus: VirtualBus | undefined;
+    const server = serveSocketcand(
+      { hostname: "127.0.0.1", port: 0 },
+      () => bus = new VirtualBus(wire, 125_000),
+    );
+    await using running = start(`${args} --bus socketcand://127.0.0.1:${server.port}/can0`, {
+      folder,
+    });
+    const peak = peakMegabytes(running.child.pid);
+    await until(() =>
+      running.stderr.includes("Recording") || bench.nodes[0].state === "operational"
+    );
+    await sleep(systemClock, 300);
+    const pdo = frame("190#3304000099030000");
+    for (
+      let sent = 0, begin = systemClock.now();
+      sent < RATE * SECONDS;
+      await sleep(systemClock, 1)
+    ) {
+      const now = systemClock.now();
+      for (; sent < Math.min((now - begin) / 1000, SECONDS) * RATE; sent++) {
+        bus?.receive({ ...pdo, time: begin / 1000 + sent / RATE });
+      }
+    }
+    // What is not through by then has not kept up, and counts as lost.
+    await sleep(systemClock, 300);
+    running.child.kill("SIGINT");
+    await running.finish();
+    bench.close();
+    await server.close();
+    const [name, kept] = [args.split(" ")[0], folder.read("out").split(sign).length - 1];
+    figures.push(
+      {
+        what: `${name} at 90,000 frames a second`,
+        measured: `${kept} of ${RATE * SECONDS} kept`,
+        value: RATE * SECONDS - kept,
+        unit: "lost",
+        target: { most: 0 },
+      },
+      { what: `Its peak memory`, measured: "", value: peak(), ...MEMORY },
+    );
+  }
+  return figures;
+}
+
+export async function idle(): Promise<Figure[]> {
+  using folder = scratch();
+  let screen = "";
+  const pty = new Pty((text) => screen += text, { raw: false });
+  await using repl = new Running([
+    "sh",
+    "-c",
+    `exec "$@" <${pty.path} >${pty.path} 2>&1`,
+    "sh",
+    ...CANTRIP,
+  ], { folder });
+  await until(() => screen.includes("ok> "));
+  const tasks = `/proc/${repl.child.pid}/task`;
+  const nanoseconds = () =>
+    [...Deno.readDirSync(tasks)].reduce(
+      (sum, { name }) => sum + parseInt(Deno.readTextFileSync(`${tasks}/${name}/schedstat`)),
+      0,
+    );
+  await sleep(systemClock, 2000);
+  const before = nanoseconds();
+  await sleep(systemClock, 20_000);
+  const used = (nanoseconds() - before) / 1e6;
+  await pty.close();
+  return [{
+    what: "An idle REPL, with five simulated sensors",
+    measured: `${used.toFixed(0)} ms in 20 s`,
+    value: used / 200,
+    unit: "% of a core",
+    target: { most: 1 },
+  }];
+}
