@@ -21,7 +21,14 @@ export function nibble(code: number): number {
 /** Reads unseparated hex pairs from a part of a text; `undefined` if it holds anything else. */
 export function fromHex(text: string, start = 0, end = text.length): Uint8Array | undefined {
   if (end < start || (end - start) % 2) return undefined;
-  const bytes = new Uint8Array((end - start) / 2);
+  return fillFromHex(new Uint8Array((end - start) / 2), text, start);
+}
+
+export function fillFromHex(
+  bytes: Uint8Array,
+  text: string,
+  start: number,
+): Uint8Array | undefined {
   for (let i = 0; i < bytes.length; i++) {
     const high = nibble(text.charCodeAt(start + 2 * i));
     const low = nibble(text.charCodeAt(start + 2 * i + 1));

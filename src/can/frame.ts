@@ -1,4 +1,4 @@
-import { fromHex, hex, nibble, toHex } from "../base/bytes.ts";
+import { fillFromHex, hex, nibble, toHex } from "../base/bytes.ts";
 import { UsageError } from "../base/errors.ts";
 
 /** One CAN frame. */
@@ -77,7 +77,17 @@ export function hexField(text: string, start: number, end: number): number {
   return value;
 }
 
-/** Reads candump's notation from a part of a text. */
+let slab = new ArrayBuffer(0);
+let slabUsed = 0;
+
+/** A buffer of its own for each frame would take longer than all the rest of reading a log. */
+function sharedBytes(length: number): Uint8Array {
+  if (slabUsed + length > slab.byteLength) [slab, slabUsed] = [new ArrayBuffer(8192), 0];
+  slabUsed += length;
+  return new Uint8Array(slab, slabUsed - length, length);
+}
+
+/** Reads candump's notation from a part of a text. The data is a view into a shared buffer. */
 export function parseFrame(text: string, start = 0, end = text.length): Frame | undefined {
   const mark = text.indexOf("#", start);
   const id = mark < end ? hexField(text, start, mark) : -1;
@@ -86,11 +96,11 @@ export function parseFrame(text: string, start = 0, end = text.length): Frame | 
   // "_9" after eight bytes is a raw length code, which changes nothing in classic CAN.
   if (text[end - 2] === "_") end -= 2;
   const remote = kind === "R" || kind === "r";
-  const length = remote && end > mark + 2 ? hexField(text, mark + 2, end) : 0;
-  if (length < 0 || length > 8) return undefined;
-  const data = remote ? new Uint8Array(length) : fromHex(text, mark + (kind === "#" ? 3 : 1), end);
-  if (!data || data.length > (kind === "#" ? 64 : 8)) return undefined;
-  const frame = frameOf(id, mark - start > 3, data);
+  const from = mark + (kind === "#" ? 3 : remote ? 2 : 1);
+  const length = remote && end > from ? hexField(text, from, end) : (end - from) / 2;
+  if (!Number.isInteger(length) || length < 0 || length > (kind === "#" ? 64 : 8)) return undefined;
+  const data = remote ? sharedBytes(length) : fillFromHex(sharedBytes(length), text, from);
+  const frame = data && frameOf(id, mark - start > 3, data);
   if (frame && remote) frame.remote = true;
   if (frame && kind === "#") frame.fd = true;
   return frame;

@@ -1,6 +1,8 @@
 """The other side of the benchmarks. Each measurement prints one rate."""
+import socket
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 
 def dictionary(canopen):
@@ -34,15 +36,22 @@ def pdo(count):
     return len(values) / (time.perf_counter() - start)
 
 
-def sdo(count, port):
+def sdo(count, port, nodes):
+    """With a thread for each node, and without Nagle's delay, as on our side."""
     import canopen
 
     network = canopen.Network()
     network.connect(interface="socketcand", host="127.0.0.1", port=int(port), channel="can0")
-    client = network.add_node(16, dictionary(canopen)).sdo
+    network.bus._SocketCanDaemonBus__socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    clients = [network.add_node(1 + i, dictionary(canopen)).sdo for i in range(int(nodes))]
+
+    def read(client):
+        for _ in range(int(count) // len(clients)):
+            assert client.upload(0x1000, 0) == b"\xc0\0\0\0"
+
     start = time.perf_counter()
-    for _ in range(int(count)):
-        assert client.upload(0x1000, 0) == b"\xc0\0\0\0"
+    with ThreadPoolExecutor(len(clients)) as pool:
+        list(pool.map(read, clients))
     return int(count) / (time.perf_counter() - start)
 
 
