@@ -1,8 +1,9 @@
 /** Reading and writing files, with errors that name the file and the cause. */
+import { Buffer } from "node:buffer";
 import { FileError, messageOf } from "./errors.ts";
 
 /** The largest profile, EDS, bench, backup or list that is read. */
-export const MAX_FILE_BYTES = 16 * 2 ** 20;
+const MAX_FILE_BYTES = 16 * 2 ** 20;
 
 export function fileError(action: string, path: string, error: unknown): FileError {
   if (error instanceof FileError) return error;
@@ -47,13 +48,23 @@ export function sniffUtf16(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefin
   return undefined;
 }
 
+const UTF8_CHARACTER =
+  /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})/;
+
+/** Windows-1252, but for what is UTF-8 in a file that two editors have worked on. */
+function decodeMixed(bytes: Uint8Array): string {
+  const decoders = [new TextDecoder("windows-1252"), new TextDecoder("utf-8")];
+  return Buffer.from(bytes).toString("latin1").split(UTF8_CHARACTER)
+    .map((part, i) => decoders[i % 2]?.decode(Buffer.from(part, "latin1"))).join("");
+}
+
 /** Decodes UTF-8, UTF-16 or Windows-1252, and turns every kind of line end into `\n`. */
 export function decodeText(bytes: Uint8Array, path: string): string {
   let text: string;
   try {
     text = new TextDecoder(sniffUtf16(bytes) ?? "utf-8", { fatal: true }).decode(bytes);
   } catch {
-    text = new TextDecoder("windows-1252").decode(bytes).replace(/^ï»¿/, "");
+    text = decodeMixed(bytes);
   }
   // Old tools pad a file with zero bytes or end it with Ctrl-Z.
   let end = text.length;

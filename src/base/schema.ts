@@ -40,8 +40,13 @@ export function validateVersioned<S extends v.GenericSchema>(
   if (typeof data !== "object" || data === null || !("format" in data)) {
     throw problem(source, [], 'the file must have the line "format: 1"');
   }
+  if (data.format === "1") data.format = 1;
   if (data.format !== 1) {
-    throw problem(source, ["format"], `format ${data.format} is unknown; this cantrip reads 1`);
+    throw problem(
+      source,
+      ["format"],
+      `format ${JSON.stringify(data.format)} is unknown; this cantrip reads 1`,
+    );
   }
   return validate(schema, source);
 }

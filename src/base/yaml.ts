@@ -20,7 +20,9 @@ const MAX_DEPTH = 32;
 const MAX_ALIASES = 1000;
 
 /** Parses one YAML document, within the limits above. */
-export function parseYaml(text: string, file: string): Source {
+export function parseYaml(saved: string, file: string): Source {
+  // Text that is pasted from a web page or a PDF has no-break spaces, which YAML takes for letters.
+  const text = saved.replaceAll("\u00a0", " ");
   if (text.length > MAX_CHARACTERS) {
     throw new FileError(`${file} is larger than the limit of 4 MiB for YAML`);
   }

@@ -2,7 +2,7 @@
 import type { BusState } from "./bus.ts";
 import type { Frame } from "./frame.ts";
 
-export const ERROR_CLASS = { controller: 0x04, protocol: 0x08, noAck: 0x20, busOff: 0x40 };
+const ERROR_CLASS = { controller: 0x04, protocol: 0x08, noAck: 0x20, busOff: 0x40 };
 const RESTARTED = 0x100;
 
 const CLASSES: [number, string][] = [

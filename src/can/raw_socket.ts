@@ -16,7 +16,7 @@ const [HEADER, IOVEC, FRAME, CONTROL] = [64, 16, 16, 64];
 const [IOVECS, FRAMES] = [BATCH * HEADER, BATCH * (HEADER + IOVEC)];
 const CONTROLS = FRAMES + BATCH * FRAME;
 
-export function upCommand(name: string): string {
+function upCommand(name: string): string {
   const settings = name.startsWith("vcan") ? "" : " type can bitrate 125000";
   return `run "sudo ip link set ${name} up${settings}"`;
 }

@@ -23,7 +23,7 @@ import { type GapRules, SdoPacer } from "./sdo_pacer.ts";
 import { download, upload } from "./sdo_segmented.ts";
 import { Transfer } from "./sdo_transfer.ts";
 
-export const DEFAULT_TIMEOUT = 500;
+const DEFAULT_TIMEOUT = 500;
 const VENDOR_ID = { index: 0x1018, sub: 1 };
 const GUARD_TIMEOUT = 250;
 const MAX_LSS_ANSWERS = 256;

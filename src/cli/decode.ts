@@ -76,6 +76,7 @@ export function addDecode(program: Program): void {
       if (summary) output(globals, { ...summary, unreadable }, formatSummary(summary));
       else for (const assumption of decoder.assumptions()) notify(assumption, "yellow");
       const where = `line ${examples.join(", ")}${unreadable > examples.length ? " and more" : ""}`;
+      if (!reader.frames) notify("The log holds no frame", "yellow");
       if (unreadable) notify(`${count(unreadable, "line")} could not be read (${where})`, "yellow");
     });
 }

@@ -63,7 +63,10 @@ function build(): Program {
       'wait this long for an SDO reply (500ms); for "run", stop the recipe after it',
     )
     .helpCommand(true)
-    .configureHelp({ showGlobalOptions: true })
+    .configureHelp({
+      showGlobalOptions: true,
+      subcommandTerm: (command) => `${command.name()} ${command.usage()}`.replace(" [options]", ""),
+    })
     .configureOutput({
       writeOut: (text) => print(text.trimEnd()),
       outputError: (text) =>

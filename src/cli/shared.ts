@@ -73,7 +73,7 @@ export function interruption(): AbortSignal {
 
 export const stdin = new StdinLines();
 
-export function operatorFor({ yes }: Globals): Operator {
+function operatorFor({ yes }: Globals): Operator {
   return terminalOperator(askOnStdin(stdin, () => interrupt.signal), { yes });
 }
 

@@ -215,10 +215,12 @@ export async function writeObject(
   ) {
     await restoreDefaults(objects, entry.name);
   } else if (entry.keyword && entry.stores === true) await save(objects, entry.name);
-  else {back = await objects.put(entry, raw, {
+  else {
+    back = await objects.put(entry, raw, {
       ...transferOptions(objects, resolved, options),
       scale,
-    });}
+    });
+  }
   await adviseOn(objects, entry, raw);
   const verified = back !== undefined && !objects.context.dryRun;
   return { ...describe(objects, resolved, back ?? raw), verified };

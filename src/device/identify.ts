@@ -11,7 +11,7 @@ import { ANALOG_CLASS, analogClass, PROCESS_VALUES, withClass } from "../profile
 import type { Profile } from "../profile/model.ts";
 import type { Context } from "./context.ts";
 
-export const DEVICE_TYPE = { index: 0x1000, sub: 0 };
+const DEVICE_TYPE = { index: 0x1000, sub: 0 };
 const IDENTITY = range(1, 4).map((sub) => ({ index: 0x1018, sub }));
 const PROBE_MS = 250;
 /** How long the slower of two nodes on one ID may take. */

@@ -25,7 +25,7 @@ export function nameOf(entry: Entry): string {
   return entry.name ? `${entry.name} (${formatAddress(entry)})` : formatAddress(entry);
 }
 
-export function titleOf({ node, profile }: Pick<Found, "node" | "profile">): string {
+function titleOf({ node, profile }: Pick<Found, "node" | "profile">): string {
   return `Node ${node} (${profile.name})`;
 }
 

@@ -107,11 +107,11 @@ function split(content: string, { delimiter, file }: { delimiter: string; file?:
       delimiter,
       relax_column_count: true,
       relax_quotes: true,
-      comment: "#",
-      comment_no_infix: true,
       on_record: (record: string[], { lines: line }): null => {
         const cells = record.map((cell) => cell.trim().replace(/^(?:="|"|')(.*?)"?$/, "$1"));
-        if (cells.some(Boolean) && lines.push({ cells, line }) > 1000) {
+        // A bare "#" marks no comment: it also starts a spreadsheet's errors, such as #N/A.
+        const isRow = cells.some(Boolean) && !/^#\s/.test(cells[0] ?? "");
+        if (isRow && lines.push({ cells, line }) > 1000) {
           throw new Error("a list has at most 1000 rows");
         }
         return null;

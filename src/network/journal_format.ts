@@ -49,7 +49,7 @@ const download = {
   text: string(),
 };
 
-export const ENTRY = v.variant("kind", [
+const ENTRY = v.variant("kind", [
   object({
     kind: literal("start"),
     format: literal(1),

@@ -40,7 +40,7 @@ export function scaleSource(dictionary: Dictionary, entry: Entry): Channel | und
   return entry.channel ? dictionary.channel(entry.channel) : channelOf(dictionary, entry);
 }
 
-export function fixedScale({ factor = 1, unit }: Entry): Scale {
+function fixedScale({ factor = 1, unit }: Entry): Scale {
   return { factor, unit };
 }
 

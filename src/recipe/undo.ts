@@ -77,11 +77,9 @@ class Undoing {
     ) await this.#repeat(commit);
     for (const state of this.#all("state")) {
       const { node, old } = state;
-      if (!old) this.report.kept.push(`node ${node}: its NMT state, which was not known before`);
-      else {await this.#attempt(`node ${node}: back to ${old}`, () =>
-          returnToState(master, node, old).then(() =>
-            true
-          ), state);}
+      const step = (): Promise<boolean> => returnToState(master, node, old).then(() => true);
+      if (old) await this.#attempt(`node ${node}: back to ${old}`, step, state);
+      else this.report.kept.push(`node ${node}: its NMT state, which was not known before`);
     }
     this.report.kept.push(...new Set(this.#all("final").map(({ text }) => text)));
   }

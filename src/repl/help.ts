@@ -109,7 +109,7 @@ export const TOPICS: Record<string, Topic> = {
   },
   profiles: {
     about: "The profiles at hand.",
-    examples: [["profiles", ""], ['profiles.show("gra-grn")', "its objects and their limits"]],
+    examples: [["profiles", ""], ['profiles.show("cia406")', "its objects and their limits"]],
   },
   sim: {
     about: "The simulated bench; it is there only on the bus sim.",

@@ -161,11 +161,10 @@ class Repl {
           "\n",
         ) ?? "",
       );
-    } else {throw new UsageError(
-        `${name} is no command${
-          didYouMean(name, DOT_COMMANDS) || `; there are ${DOT_COMMANDS.join(", ")}`
-        }`,
-      );}
+    } else {
+      const advice = didYouMean(name, DOT_COMMANDS) || `; there are ${DOT_COMMANDS.join(", ")}`;
+      throw new UsageError(`${name} is no command${advice}`);
+    }
   }
 
   #report(error: unknown): void {

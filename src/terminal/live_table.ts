@@ -6,7 +6,7 @@ const LEVELS = "▁▂▃▄▅▆▇█";
 const POINTS = 24;
 
 /** A gap stands for a reading that was not good. */
-export function sparkline(values: (number | null)[]): string {
+function sparkline(values: (number | null)[]): string {
   const good = values.filter((value) => value !== null);
   const [low, high] = [Math.min(...good), Math.max(...good)];
   const level = (value: number): number =>

@@ -34,7 +34,7 @@ class CsvRows {
   }
 }
 
-export function openCsv(path: string): LineFile {
+function openCsv(path: string): LineFile {
   if (stat(path)?.isFile && stat(path)?.size) {
     using existing = withFile("read", path, () => Deno.openSync(path));
     const head = new Uint8Array(HEADER.length + 3);

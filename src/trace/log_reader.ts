@@ -40,10 +40,6 @@ export class LogReader {
     this.#onFrame = onFrame;
   }
 
-  get recognised(): boolean {
-    return this.#parser !== undefined;
-  }
-
   push(chunk: string): void {
     let text = this.#afterReturn && chunk[0] === "\n" ? chunk.slice(1) : chunk;
     if (chunk) this.#afterReturn = chunk.endsWith("\r");

@@ -5,7 +5,7 @@ import { list } from "../base/text.ts";
 import type { Frame } from "../can/frame.ts";
 import { LSS_REQUEST, LSS_RESPONSE } from "../canopen/lss_codec.ts";
 
-export const SERVICES = [
+const SERVICES = [
   "nmt",
   "sync",
   "time",

@@ -58,6 +58,8 @@ Deno.test("a text reads the same however Windows saved it", () => {
   for (const [form, bytes] of Object.entries(savedOnWindows(text))) {
     assert.equal(readText(folder.write("file", bytes)), text, form);
   }
+  const mixed = Uint8Array.of(...new TextEncoder().encode("°C and "), 0xb0, 0x46);
+  assert.equal(readText(folder.write("file", mixed)), "°C and °F");
 });
 
 Deno.test("a file that is missing, binary or endless is refused by name", () => {

@@ -41,6 +41,7 @@ Deno.test("a flaw in a list is given with its line", async () => {
     ["serial,node\n1,16\n2,16\n", /:3: ID 16 is already in line 2/],
     ["serial,node\n1,16\n1,17\n", /:3: serial 1 is already in line 2/],
     ["serial,node\n1.23457E+09,16\n", /:2: .*the spreadsheet has rounded it/],
+    ["serial,node\n# spare\n#N/A,16\n", /:3: the serial "#N\/A" is not a whole number/],
     ["serial,node\n1,128\n", /:2: "128" is not a node ID/],
     ["serial,node\n1\n", /:2: the node is missing/],
     [`serial,node\n${"1,1\n".repeat(2000)}`, /at most 1000 rows/],
