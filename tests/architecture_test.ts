@@ -1,16 +1,12 @@
 import assert from "node:assert/strict";
 import { dirname, join, relative } from "node:path";
+import { filesUnder } from "../src/base/files.ts";
 import { ROOT } from "./support/files.ts";
 
 const LAYERS = "main.ts cli repl terminal recipe network device sim trace profile canopen can base"
   .split(" ");
 /** They hand the public interface to users' code. */
 const MAY_IMPORT_MOD = ["recipe/worker.ts", "repl/evaluator.ts"];
-
-function filesUnder(path: string): string[] {
-  if (!Deno.statSync(path).isDirectory) return [path];
-  return [...Deno.readDirSync(path)].flatMap(({ name }) => filesUnder(join(path, name)));
-}
 
 const SOURCE = filesUnder(join(ROOT, "src")).map((path) => {
   const [name, text] = [relative(join(ROOT, "src"), path), Deno.readTextFileSync(path)];

@@ -6,7 +6,7 @@ import { Buffer } from "node:buffer";
 import { basename, join, relative } from "node:path";
 import { parseArgs } from "node:util";
 import { CantripError } from "../src/base/errors.ts";
-import { makeFolder } from "../src/base/files.ts";
+import { filesUnder, makeFolder } from "../src/base/files.ts";
 import { shipped } from "../src/base/paths.ts";
 import { inScratch, main, run, smokeTest } from "./shell.ts";
 
@@ -22,11 +22,6 @@ function parseTarget(text: string): string {
   const target = TARGETS.find((it) => it === arch || it.startsWith(`${arch}-`));
   if (target) return target;
   throw new CantripError(`"${text}" is no target; use x86_64 or aarch64`);
-}
-
-function filesUnder(path: string): string[] {
-  if (!Deno.statSync(path).isDirectory) return [path];
-  return [...Deno.readDirSync(path)].flatMap(({ name }) => filesUnder(join(path, name)));
 }
 
 /** Returns the number of cantrip's files that were found in the result. */

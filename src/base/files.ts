@@ -1,5 +1,6 @@
 /** Reading and writing files, with errors that name the file and the cause. */
 import { Buffer } from "node:buffer";
+import { join } from "node:path";
 import { FileError, messageOf } from "./errors.ts";
 
 /** The largest profile, EDS, bench, backup or list that is read. */
@@ -112,4 +113,10 @@ export function stat(path: string): Deno.FileInfo | undefined {
 
 export function makeFolder(path: string): void {
   withFile("create", path, () => Deno.mkdirSync(path, { recursive: true }));
+}
+
+/** The file itself, or every file in and below the folder. */
+export function filesUnder(path: string): string[] {
+  if (!Deno.statSync(path).isDirectory) return [path];
+  return [...Deno.readDirSync(path)].flatMap(({ name }) => filesUnder(join(path, name)));
 }

@@ -1,6 +1,6 @@
 /** Starts a folder of recipes. */
-import { dirname, join } from "node:path";
-import { makeFolder, replaceFile, stat, withFile } from "../base/files.ts";
+import { dirname, join, relative } from "node:path";
+import { filesUnder, makeFolder, replaceFile, stat, withFile } from "../base/files.ts";
 import { shipped } from "../base/paths.ts";
 
 const FILES: Record<string, string> = {
@@ -46,12 +46,11 @@ Deno.test("the alarm level outlasts a reset", async () => {
 
 /** Copies by reading and writing, which also works from inside a compiled binary. */
 export function copyTree(from: string, to: string): void {
-  if (stat(from)?.isDirectory) {
-    for (const { name } of Deno.readDirSync(from)) copyTree(join(from, name), join(to, name));
-    return;
+  for (const file of filesUnder(from)) {
+    const copy = join(to, relative(from, file));
+    makeFolder(dirname(copy));
+    withFile("write", copy, () => Deno.writeFileSync(copy, Deno.readFileSync(file)));
   }
-  makeFolder(dirname(to));
-  withFile("write", to, () => Deno.writeFileSync(to, Deno.readFileSync(from)));
 }
 
 /**
