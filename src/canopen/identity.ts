@@ -28,3 +28,7 @@ export function sameIdentity(a: Identity, b: Identity): boolean {
 export function formatIdentity({ vendor, product, serial }: Identity): string {
   return `vendor ${hex(vendor)}h, product ${hex(product)}h, serial ${serial}`;
 }
+
+export function formatModel({ vendor, product, revision }: Identity): string {
+  return `vendor ${hex(vendor)}h, product ${hex(product)}h, revision ${hex(revision)}h`;
+}

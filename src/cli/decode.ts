@@ -40,9 +40,8 @@ export function addDecode(program: Program): void {
       const globals = program.opts();
       const catalog = await loadCatalog(globals.profile);
       const [stated, nodes] = [new Map<number, Profile>(), [] as number[]];
-      for (
-        const [node = "", profile] of splitList(options.node).map((word) => word.split(/=(.*)/s))
-      ) {
+      const pairs = splitList(options.node).map((word) => word.split(/=(.*)/s));
+      for (const [node = "", profile] of pairs) {
         if (profile === undefined) nodes.push(parseNode(node));
         else stated.set(parseNode(node), await profileByNameOrFile(catalog, profile));
       }

@@ -41,9 +41,8 @@ export function addProfile(program: Program): void {
     .action(async (files) => {
       for (const file of files) {
         const { id, entries, warnings } = await readProfile(file);
-        const verdict = `${file}: ${count(entries.length, "object")}, ${
-          count(warnings.length, "warning")
-        }`;
+        const flaws = count(warnings.length, "warning");
+        const verdict = `${file}: ${count(entries.length, "object")}, ${flaws}`;
         output(
           program.opts(),
           { file, id, objects: entries.length, warnings },

@@ -177,11 +177,10 @@ class Calibration {
     for (const row of this.#rows.toReversed()) {
       row.asLeft = (await this.#measureAt(row.reference)).value;
       if (tidy(Math.abs(row.asLeft - row.reference)) <= tolerance) continue;
+      const limit = this.#show(tolerance);
       throw new VerifyError(
         `${this.#objects.title} failed the check: it reads ${this.#show(row.asLeft)} at ` +
-          `${this.#show(row.reference)}, outside the tolerance of ${
-            this.#show(tolerance)
-          }. Nothing was saved`,
+          `${this.#show(row.reference)}, outside the tolerance of ${limit}. Nothing was saved`,
       );
     }
   }
@@ -198,10 +197,9 @@ class Calibration {
       }
       operator.say("The old calibration is in force again");
     } catch (error) {
+      const cause = messageOf(error);
       operator.warn(
-        `The old calibration could not be put back (${
-          messageOf(error)
-        }); a power cycle restores the stored one`,
+        `The old calibration could not be put back (${cause}); a power cycle restores the stored one`,
       );
     }
   }

@@ -45,9 +45,8 @@ export async function openGauges(objects: Objects): Promise<Gauge[]> {
   const gauges: Gauge[] = [];
   for (const channel of profile.channels) {
     const present: Entry[] = [];
-    for (
-      const entry of alternatives(dictionary, channel.value).map((name) => dictionary.get(name))
-    ) {
+    const candidates = alternatives(dictionary, channel.value).map((name) => dictionary.get(name));
+    for (const entry of candidates) {
       if (await exists(entry)) present.push(entry);
     }
     if (!present.length) continue;

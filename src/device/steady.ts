@@ -94,13 +94,11 @@ export async function steadyAverage(
       return { value: noted(objects, gauge, counts), raw: mean(raws) };
     }
     if (clock.now() < end) continue;
+    const seconds = patience / 1000;
+    const highest = Math.max(...raws);
     throw new CantripError(
-      `${objects.title}: the ${gauge.name} is unsteady. After ${
-        patience / 1000
-      } s its raw value still ` +
-        `moves between ${Math.min(...raws)} and ${
-          Math.max(...raws)
-        }; look for a leak or a running pump`,
+      `${objects.title}: the ${gauge.name} is unsteady. After ${seconds} s its raw value still ` +
+        `moves between ${Math.min(...raws)} and ${highest}; look for a leak or a running pump`,
     );
   }
 }

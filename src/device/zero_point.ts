@@ -44,13 +44,11 @@ export async function zeroAngle(
   const shaft = await Shaft.of(objects, gauges);
   const apart = tidy(shaft?.disagreement([counts(shaft.gauges[0]), counts(shaft.gauges[1])]) ?? 0);
   if (apart > agreement) {
+    const difference = show([Number(apart.toFixed(2))]);
+    const allowed = show([agreement]);
     throw new CantripError(
-      `${title}: the channels read ${show(before)} and disagree by ${
-        show([Number(apart.toFixed(2))])
-      }, ` +
-        `more than ${
-          show([agreement])
-        }. Check the magnet, and reset the sensor if a setting is waiting for that`,
+      `${title}: the channels read ${show(before)} and disagree by ${difference}, ` +
+        `more than ${allowed}. Check the magnet, and reset the sensor if a setting is waiting for that`,
     );
   }
   const points: [string, number][] = [];
@@ -74,9 +72,8 @@ export async function zeroAngle(
     }
     if (atZero(angles)) return angles;
     throw new VerifyError(
-      `${title} reads ${show(angles)} after zeroing, not within ${
-        show([tolerance])
-      } of zero; did the shaft move?`,
+      `${title} reads ${show(angles)} after zeroing, ` +
+        `not within ${show([tolerance])} of zero; did the shaft move?`,
     );
   }).finally(() => returnToState(context.master, node, state));
   if (!deferred) await save(objects);
@@ -110,10 +107,9 @@ async function nextZeroPoint(
   const point = modulo(await objects.number(zeroPoint) + counts, Math.round(turn / factor));
   if (!refusalOf(entry, point, objects.node)) return [zeroPoint, point];
   const show = (raw: number): string => formatValue(scaled(raw, factor), { unit });
+  const setting = resolution ?? "resolution";
   throw new CantripError(
     `${objects.title} cannot be zeroed here: ${zeroPoint} would be ${show(point)}, and at this ` +
-      `resolution it ends at ${show(Number(entry.max))}. Choose a coarser ${
-        resolution ?? "resolution"
-      }`,
+      `resolution it ends at ${show(Number(entry.max))}. Choose a coarser ${setting}`,
   );
 }

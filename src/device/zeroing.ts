@@ -155,9 +155,8 @@ async function verifyAndSave(
       if (Math.abs(value - target) <= allowed + 1e-9) return value;
       if (clock.now() < end) continue;
       throw new VerifyError(
-        `${title} reads ${show(value)} instead of ${show(target)}, outside the tolerance of ${
-          show(allowed)
-        }. Nothing was saved`,
+        `${title} reads ${show(value)} instead of ${show(target)}, ` +
+          `outside the tolerance of ${show(allowed)}. Nothing was saved`,
       );
     }
   });

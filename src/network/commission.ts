@@ -91,11 +91,8 @@ export async function commission(fleet: Fleet, assignments: Assignment[]): Promi
     }
     sensors.push(...await unconfiguredLike(fleet, fresh, absent()));
     if (absent().length) {
-      throw new CantripError(
-        `Refused: no sensor with serial ${
-          list(absent().map(({ serial }) => serial))
-        } is on the bus`,
-      );
+      const serials = list(absent().map(({ serial }) => serial));
+      throw new CantripError(`Refused: no sensor with serial ${serials} is on the bus`);
     }
   }
   const wishes = assignments.map((assignment): Move => {

@@ -33,12 +33,8 @@ export function readAssignments(file: string): Assignment[] {
   if (!rows.length) throw new FileError(`${file} lists no sensor`);
   const lines = new Map<string, number>();
   for (const [line, { node, ...sensor }] of rows) {
-    for (
-      const [key, what] of [[String(node), `ID ${node}`], [
-        JSON.stringify(sensor),
-        `serial ${sensor.serial}`,
-      ]] as const
-    ) {
+    const claims = { [node]: `ID ${node}`, [JSON.stringify(sensor)]: `serial ${sensor.serial}` };
+    for (const [key, what] of Object.entries(claims)) {
       if (lines.has(key)) {
         throw new FileError(`${file}:${line}: ${what} is already in line ${lines.get(key)}`);
       }
@@ -146,11 +142,8 @@ function readRow({ cells, line }: Line, heading: Line, file: string): Numbered {
     const advice = /\de\+?\d/i.test(plain)
       ? "; the spreadsheet has rounded it, so format the column as text"
       : "";
-    throw new FileError(
-      `the ${key} ${
-        cell(key) ? `"${cell(key)}" is not a whole number of up to 32 bits` : "is missing"
-      }${advice}`,
-    );
+    const flaw = cell(key) ? `"${cell(key)}" is not a whole number of up to 32 bits` : "is missing";
+    throw new FileError(`the ${key} ${flaw}${advice}`);
   };
   try {
     const assignment: Assignment = { serial: number("serial"), node: parseNode(number("node")) };

@@ -101,10 +101,9 @@ async function listen(context: Context): Promise<{ heard: number[]; silent?: boo
 /** The finding in sentences, with the cure for stranded nodes. */
 export function describeDetection({ bitrate, nodes, untried }: Detection, bus: string): string[] {
   if (!bitrate) {
+    const where = untried.length ? "the bit rates that were tried" : "any bit rate";
     return [
-      `Nothing was found on ${bus} at ${
-        untried.length ? "the bit rates that were tried" : "any bit rate"
-      }`,
+      `Nothing was found on ${bus} at ${where}`,
     ];
   }
   const stranded = Map.groupBy(
@@ -113,12 +112,11 @@ export function describeDetection({ bitrate, nodes, untried }: Detection, bus: s
   );
   return [
     `The bus runs at ${formatBitrate(bitrate)}`,
-    ...[...stranded].map(([rate, nodes]) =>
-      `Stranded at ${formatBitrate(rate)}: node ${
-        list(nodes.map(({ node }) => node))
-      }. To bring it back: ` +
-      `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`
-    ),
+    ...[...stranded].map(([rate, nodes]) => {
+      const who = list(nodes.map(({ node }) => node));
+      const cure = `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`;
+      return `Stranded at ${formatBitrate(rate)}: node ${who}. To bring it back: ${cure}`;
+    }),
     ...untried.length
       ? ["Nothing was sent at other rates; --yes also looks for silent sensors there"]
       : [],

@@ -41,11 +41,10 @@ export async function* diagnose(context: Context): AsyncGenerator<Finding> {
       `The bus load is high, ${share}; lengthen the PDO periods, or raise the bit rate with "run rebaud-fleet"`,
     );
   } else if (frames) {
+    const share = bitrate ? `, a bus load of ${Math.ceil(100 * load)} %` : "";
     yield {
       level: "ok",
-      text: `${count(frames, "frame")} heard${
-        bitrate ? `, a bus load of ${Math.ceil(100 * load)} %` : ""
-      }`,
+      text: `${count(frames, "frame")} heard${share}`,
     };
   }
   if (master.link().state === "bus-off") return;
@@ -97,10 +96,9 @@ function* judgeController({ master }: Context, errors: Set<string>): Generator<F
         `"sudo ip link set ${name} type can restart"`,
     );
   } else if (errors.size || state !== "ok") {
+    const symptoms = list([...errors]) || state;
     yield problem(
-      `The adapter reports ${
-        list([...errors]) || state
-      }, from a wrong bit rate or a wiring fault; ` +
+      `The adapter reports ${symptoms}, from a wrong bit rate or a wiring fault; ` +
         `try "scan --detect", and ${WIRING}`,
     );
   }

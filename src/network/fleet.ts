@@ -63,9 +63,8 @@ export class Fleet {
 
   title(member: Member): string {
     const who = member.node === UNCONFIGURED ? "the node without an ID" : `node ${member.node}`;
-    return `${who} (${this.profile(member).name}${
-      member.shared ? `, serial ${member.identity.serial}` : ""
-    })`;
+    const serial = member.shared ? `, serial ${member.identity.serial}` : "";
+    return `${who} (${this.profile(member).name}${serial})`;
   }
 
   objects(member: Member, at = member.node): Objects {

@@ -20,9 +20,8 @@ export async function runMoves(fleet: Fleet, wishes: Move[], moves: Move[]): Pro
   const lines = wishes.filter((move) => originOf(move) !== move.to).map((move) => {
     const from = originOf(move) === UNCONFIGURED ? "none" : originOf(move);
     const [member, another] = move.candidates;
-    return `${
-      another ? "" : `${fleet.profile(member).name}, `
-    }serial ${member.identity.serial}: node ID ${from} → ${move.to}`;
+    const model = another ? "" : `${fleet.profile(member).name}, `;
+    return `${model}serial ${member.identity.serial}: node ID ${from} → ${move.to}`;
   });
   if (context.dryRun) {
     for (const text of lines) context.note({ kind: "planned", text });

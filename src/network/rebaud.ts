@@ -40,9 +40,8 @@ export async function rebaud(fleet: Fleet, to: number): Promise<Rebauded> {
   vet(fleet, plan);
   operator.say(describe(fleet, plan));
   if (context.dryRun) {
-    for (
-      const subject of [...plan.members.map((member) => fleet.title(member)), `adapter ${name}`]
-    ) {
+    const subjects = [...plan.members.map((member) => fleet.title(member)), `adapter ${name}`];
+    for (const subject of subjects) {
       context.note({
         kind: "planned",
         text: `${subject}: bit rate ${formatBitrate(from)} → ${formatBitrate(to)}`,
@@ -111,10 +110,9 @@ function vet(fleet: Fleet, { members, to }: RebaudPlan): void {
       `node ${members.map(({ node }) => node).join(", ")} (${name})`
     );
     const shared = LSS_RATES.filter((rate) => members.every((member) => supports(member, rate)));
+    const common = rates(shared);
     throw new CantripError(
-      `Refused: ${list(names)} cannot run at ${formatBitrate(to)}. All nodes share ${
-        rates(shared)
-      }`,
+      `Refused: ${list(names)} cannot run at ${formatBitrate(to)}. All nodes share ${common}`,
     );
   }
   for (const member of members) fleet.requireRoute(member);

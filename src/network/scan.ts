@@ -64,10 +64,9 @@ export function sharers({ shared }: Found): number {
 }
 
 export function conflictText(found: Found): string {
-  const serials = found.shared?.[3] ?? [];
-  return `${sharers(found)} nodes share ID ${found.node} (serial ${
-    list(serials)
-  }); give them IDs of their own with "run commission"`;
+  const serials = list(found.shared?.[3] ?? []);
+  const cure = 'give them IDs of their own with "run commission"';
+  return `${sharers(found)} nodes share ID ${found.node} (serial ${serials}); ${cure}`;
 }
 
 export function refuseShared(found: Found): void {
@@ -84,16 +83,12 @@ export async function scan(context: Context): Promise<{ found: Found[]; entries:
     },
   });
   for (const it of found.filter(({ shared }) => shared)) operator.warn(conflictText(it));
-  for (
-    const { node, state } of monitor.seen(since).filter(({ node }) =>
-      !found.some((it) => it.node === node)
-    )
-  ) {
-    operator.warn(
-      `Node ${node} is there but ${
-        state === "stopped" ? `stopped; "nmt preop ${node}" wakes it` : "does not answer SDO"
-      }`,
-    );
+  const mute = monitor.seen(since).filter(({ node }) => !found.some((it) => it.node === node));
+  for (const { node, state } of mute) {
+    const cause = state === "stopped"
+      ? `stopped; "nmt preop ${node}" wakes it`
+      : "does not answer SDO";
+    operator.warn(`Node ${node} is there but ${cause}`);
   }
   return { found, entries: found.flatMap((it) => entriesOf(it, names.get(it) ?? "")) };
 }

@@ -184,9 +184,8 @@ export class ObjectReader {
     if (!value || !text) return undefined;
     const preset = parsePreset(entry.type, text);
     if (preset === undefined) {
-      const cause = `${key} "${text.slice(0, 40)}" of ${
-        formatAddress(entry)
-      } does not fit ${entry.type}`;
+      const address = formatAddress(entry);
+      const cause = `${key} "${text.slice(0, 40)}" of ${address} does not fit ${entry.type}`;
       this.#warn(value.line, `${cause}, and is ignored`);
     }
     return preset;

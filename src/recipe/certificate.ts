@@ -1,5 +1,4 @@
 /** A calibration as one printable page. It has no script and loads nothing. */
-import { hex } from "../base/bytes.ts";
 import { tidy } from "../base/numbers.ts";
 import { escapeHtml } from "../base/text.ts";
 import { VERSION } from "../base/version.ts";
@@ -42,9 +41,7 @@ export function formatCertificate(report: CalibrationReport, circumstances: Circ
   const facts = {
     "Device": `${device}, node ${node} on ${bus.name}`,
     "Serial number": String(identity.serial),
-    "Identity": `vendor ${hex(identity.vendor)}h, product ${hex(identity.product)}h, revision ${
-      hex(identity.revision)
-    }h`,
+    "Identity": formatModel(identity),
     "Quantity": `${channel} in ${report.unit}`,
     "Tolerance": `± ${tolerance} ${report.unit}`,
     "Date": `${finished.slice(0, 16).replace("T", " ")} UTC`,
@@ -56,6 +53,9 @@ export function formatCertificate(report: CalibrationReport, circumstances: Circ
     : "Failed: this calibration is not in force";
   const provenance = `cantrip ${VERSION}; recipe ${recipe.name}, SHA-256 ${recipe.sha256}` +
     `${recipe.gitCommit ? `, commit ${recipe.gitCommit}` : ""}; record ${record}`;
+  const terms = Object.entries(facts).map(([name, text]) =>
+    `<dt>${name}</dt><dd>${escapeHtml(text)}</dd>`
+  );
   return `<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
@@ -65,10 +65,7 @@ export function formatCertificate(report: CalibrationReport, circumstances: Circ
 <h1>Calibration certificate</h1>
 ${simulated ? '<p class="notice">Simulated sensor: no physical device was calibrated</p>' : ""}
 <p class="verdict ${passed ? "passed" : "failed"}">${verdict}</p>
-<dl>${
-    Object.entries(facts).map(([name, text]) => `<dt>${name}</dt><dd>${escapeHtml(text)}</dd>`)
-      .join("\n")
-  }</dl>
+<dl>${terms.join("\n")}</dl>
 <h2>Readings</h2>
 ${resultTable(report)}
 <h2>Error against the reference</h2>
@@ -110,11 +107,14 @@ function errorPlot({ rows, tolerance, unit }: CalibrationReport): string {
     Math.round((top + bottom) / 2 - error / reach * (bottom - top) / 2);
   const marker = (cx: string | number, cy: number, fill: string): string =>
     `<circle cx="${cx}" cy="${cy}" r="4" fill="${fill}" stroke="#111"/>`;
-  const series = (points: [number, number][], fill: string, dashes: string): string =>
-    `<polyline fill="none" stroke="#111" stroke-dasharray="${dashes}" points="${
-      points.map(([at, error]) => `${x(at)},${y(error)}`).join(" ")
-    }"/>` +
-    points.map(([at, error]) => marker(x(at), y(error), fill)).join("");
+  const series = (points: [number, number][], fill: string, dashes: string): string[] => {
+    const path = points.map(([at, error]) => `${x(at)},${y(error)}`).join(" ");
+    const line =
+      `<polyline fill="none" stroke="#111" stroke-dasharray="${dashes}" points="${path}"/>`;
+    return [line, ...points.map(([at, error]) => marker(x(at), y(error), fill))];
+  };
+  const band = (from: number, to: number, paint: string): string =>
+    `<rect x="${left}" y="${from}" width="${right - left}" height="${to - from}" ${paint}/>`;
   const label = (
     at: string | number,
     height: number,
@@ -124,27 +124,22 @@ function errorPlot({ rows, tolerance, unit }: CalibrationReport): string {
     `<text x="${at}" y="${height}" text-anchor="${anchor}">${escapeHtml(String(text))}</text>`;
   const end = tidy(Number((reach / 1.2).toPrecision(2)));
   const ticks = y(0) - y(tolerance) > 12 && y(tolerance) - y(end) > 12 ? [end, tolerance] : [end];
-  return `<svg viewBox="0 0 680 215" role="img" aria-label="Error as found and as left">
-<rect x="${left}" y="${y(tolerance)}" width="${right - left}" height="${
-    y(-tolerance) - y(tolerance)
-  }" fill="#dcefe1"/>
-<rect x="${left}" y="${top}" width="${right - left}" height="${
-    bottom - top
-  }" fill="none" stroke="#888"/>
-<line x1="${left}" x2="${right}" y1="${y(0)}" y2="${y(0)}" stroke="#888"/>
-${
-    [0, ...ticks.flatMap((tick) => [tick, -tick])].map((error) =>
-      label(left - 6, y(error) + 4, error, "end")
-    ).join("")
-  }
-${rows.map(({ reference }) => label(x(reference), bottom + 15, reference)).join("")}
-${label((left + right) / 2, bottom + 31, `reference / ${unit}`)}${
-    label(left, 15, `error / ${unit}`, "end")
-  }
-${series(found, "#fff", "5 4")}${series(kept, "#111", "none")}
-${marker(400, 11, "#fff")}${label(410, 15, "as found", "start")}${marker(485, 11, "#111")}${
-    label(495, 15, "as left", "start")
-  }
-<rect x="555" y="5" width="18" height="12" fill="#dcefe1"/>${label(579, 15, "tolerance", "start")}
-</svg>`;
+  const levels = [0, ...ticks.flatMap((tick) => [tick, -tick])];
+  return [
+    '<svg viewBox="0 0 680 215" role="img" aria-label="Error as found and as left">',
+    band(y(tolerance), y(-tolerance), 'fill="#dcefe1"'),
+    band(top, bottom, 'fill="none" stroke="#888"'),
+    `<line x1="${left}" x2="${right}" y1="${y(0)}" y2="${y(0)}" stroke="#888"/>`,
+    ...levels.map((error) => label(left - 6, y(error) + 4, error, "end")),
+    ...rows.map(({ reference }) => label(x(reference), bottom + 15, reference)),
+    label((left + right) / 2, bottom + 31, `reference / ${unit}`),
+    label(left, 15, `error / ${unit}`, "end"),
+    ...series(found, "#fff", "5 4"),
+    ...series(kept, "#111", "none"),
+    marker(400, 11, "#fff") + label(410, 15, "as found", "start"),
+    marker(485, 11, "#111") + label(495, 15, "as left", "start"),
+    '<rect x="555" y="5" width="18" height="12" fill="#dcefe1"/>',
+    label(579, 15, "tolerance", "start"),
+    "</svg>",
+  ].join("\n");
 }

@@ -44,11 +44,8 @@ export function readFlags({ name: recipe, params }: Declaration, args: readonly 
     else if (file && !word.startsWith("-")) given[file] = word;
     else {
       const flags = Object.keys(params).map((name) => `--${flagOf(name)}`);
-      throw new UsageError(
-        `${recipe} does not take "${flag}"${
-          didYouMean(flag, flags) || `; it takes ${list(flags) || "no parameters"}`
-        }`,
-      );
+      const advice = didYouMean(flag, flags) || `; it takes ${list(flags) || "no parameters"}`;
+      throw new UsageError(`${recipe} does not take "${flag}"${advice}`);
     }
   }
   return given;
@@ -68,11 +65,8 @@ export async function resolveParams(
     given[name] === undefined && isRequired(param)
   );
   if (missing.length) {
-    throw new UsageError(
-      `${recipe} needs ${
-        list(missing.map(([name]) => `--${flagOf(name)}`))
-      }; see "run ${recipe} --help"`,
-    );
+    const flags = list(missing.map(([name]) => `--${flagOf(name)}`));
+    throw new UsageError(`${recipe} needs ${flags}; see "run ${recipe} --help"`);
   }
   const values: Given = {};
   for (const [name, param] of Object.entries(params)) {

@@ -42,9 +42,8 @@ async function settlePlan({ journal }: Session, context: Context): Promise<strin
   let settled: string;
   if (plan.kind === "rebaud") {
     const rate = formatBitrate(await settleRebaud(fleet, plan, progress));
-    settled = `The re-baud is ${
-      progress.switching ? "finished" : "undone"
-    }: all ${plan.members.length} nodes answer at ${rate}`;
+    const outcome = progress.switching ? "finished" : "undone";
+    settled = `The re-baud is ${outcome}: all ${plan.members.length} nodes answer at ${rate}`;
   } else {
     const refusal = await settleMoves(fleet, plan, progress);
     const moves = plan.moves.map((move) => `${originOf(move)} → ${move.to}`).join(", ");

@@ -50,11 +50,8 @@ export function parseGrants(names: readonly string[]): Permission[] {
   return names.filter((name) => name && name !== "none").map((name) => {
     const permission = PERMISSION_NAMES.find((it) => it === name);
     if (permission) return permission;
-    throw new UsageError(
-      `"${name}" cannot be granted${
-        didYouMean(name, PERMISSION_NAMES) || `; use ${list(PERMISSION_NAMES, "or")}`
-      }`,
-    );
+    const advice = didYouMean(name, PERMISSION_NAMES) || `; use ${list(PERMISSION_NAMES, "or")}`;
+    throw new UsageError(`"${name}" cannot be granted${advice}`);
   });
 }
 
@@ -172,25 +169,18 @@ export class LoadedRecipe {
     if (grant) {
       const granted = parseGrants(grant);
       const lacking = permissions.filter((permission) => !granted.includes(permission));
-      operator.say(
-        `Granted on ${where}: ${granted.join(", ") || "reading only"}${
-          lacking.length ? `; it also declares ${list(lacking)}` : ""
-        }`,
-      );
+      const remark = lacking.length ? `; it also declares ${list(lacking)}` : "";
+      operator.say(`Granted on ${where}: ${granted.join(", ") || "reading only"}${remark}`);
       return granted;
     }
     if (!permissions.length) return [];
-    operator.say(
-      `On ${where}, it asks to:\n${
-        table(permissions.map((permission) => ["", permission, PERMISSIONS[permission]]))
-      }`,
-    );
+    const asked = table(permissions.map((permission) => ["", permission, PERMISSIONS[permission]]));
+    operator.say(`On ${where}, it asks to:\n${asked}`);
     if (yes || dryRun) return permissions;
     if (!interactive) {
+      const needed = permissions.join(",");
       throw new PermissionError(
-        `Refused: there is no terminal to ask at; allow it with --yes or --grant ${
-          permissions.join(",")
-        }`,
+        `Refused: there is no terminal to ask at; allow it with --yes or --grant ${needed}`,
       );
     }
     await operator.confirm("Allow this?");

@@ -140,15 +140,12 @@ export class Sandbox {
       this.stop(error);
     }
     const [{ code, signal }] = await Promise.all([this.#child.status, errors]);
-    this.stop(
-      new CantripError(
-        code === OUT_OF_MEMORY_STATUS || /out of memory|invalid size error/i.test(complaint)
-          ? `The recipe used more than ${MEMORY_LIMIT_MB} MB of memory, and was stopped`
-          : `The recipe's process ended (${signal ?? `status ${code}`}) before it had finished. ${
-            complaint.trim().split("\n")[0]
-          }`.trim(),
-      ),
-    );
+    const [how, [why]] = [signal ?? `status ${code}`, complaint.trim().split("\n")];
+    const text =
+      code === OUT_OF_MEMORY_STATUS || /out of memory|invalid size error/i.test(complaint)
+        ? `The recipe used more than ${MEMORY_LIMIT_MB} MB of memory, and was stopped`
+        : `The recipe's process ended (${how}) before it had finished. ${why}`;
+    this.stop(new CantripError(text.trim()));
   }
 
   #receive(message: FromSandbox): void {
@@ -200,11 +197,8 @@ function explain(wire: WireError, file: string): Error {
   if (kind) {
     const action = { read: "read", write: "write", net: "connect to" }[kind];
     const cure = action ? `allow it with --allow-${kind}=${subject}` : "no flag allows that";
-    return new PermissionError(
-      `${place}Refused: the recipe may not ${
-        action ? `${action} ${subject}` : NEVER_ALLOWED[kind] ?? "do that"
-      }; ${cure}`,
-    );
+    const what = action ? `${action} ${subject}` : NEVER_ALLOWED[kind] ?? "do that";
+    return new PermissionError(`${place}Refused: the recipe may not ${what}; ${cure}`);
   }
   if (error instanceof CantripError) {
     return Object.assign(error, { message: place + error.message });

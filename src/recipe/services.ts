@@ -96,11 +96,8 @@ function service<const T extends v.TupleItems>(
     const result = v.safeParse(schema, args);
     if (result.success) return call(...result.output);
     const [issue] = result.issues;
-    throw new UsageError(
-      `Bad ${
-        issue.path?.findLast(({ key }) => typeof key === "string")?.key ?? "argument"
-      }: ${issue.message}`,
-    );
+    const name = issue.path?.findLast(({ key }) => typeof key === "string")?.key ?? "argument";
+    throw new UsageError(`Bad ${name}: ${issue.message}`);
   };
 }
 

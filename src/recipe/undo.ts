@@ -72,9 +72,8 @@ class Undoing {
     const commits = new Map(
       this.#all("commit").map((it) => [`${it.node}/${it.index}/${it.sub}`, it]),
     );
-    for (
-      const commit of [...commits.values()].sort((a, b) => Number(a.stores) - Number(b.stores))
-    ) await this.#repeat(commit);
+    const ordered = [...commits.values()].sort((a, b) => Number(a.stores) - Number(b.stores));
+    for (const commit of ordered) await this.#repeat(commit);
     for (const state of this.#all("state")) {
       const { node, old } = state;
       const step = (): Promise<boolean> => returnToState(master, node, old).then(() => true);

@@ -1,9 +1,10 @@
 /** How results and errors look at the prompt. */
-import { hex, toHex } from "../base/bytes.ts";
+import { toHex } from "../base/bytes.ts";
 import { CantripError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { table } from "../base/text.ts";
 import { Lss } from "../canopen/lss.ts";
+import { formatModel } from "../canopen/identity.ts";
 import { Device } from "../device/device.ts";
 import { describeDetection, type Detection } from "../network/detect.ts";
 import { Network } from "../network/network.ts";
@@ -56,9 +57,8 @@ export function display(value: unknown, session: Session): string {
   if (view) return view[1](value as never);
   if (value instanceof Device) return summary(value, session);
   if (value instanceof Uint8Array) {
-    return `${value.length} bytes: ${toHex(value.subarray(0, 256), " ")}${
-      value.length > 256 ? " …" : ""
-    }`;
+    const more = value.length > 256 ? " …" : "";
+    return `${value.length} bytes: ${toHex(value.subarray(0, 256), " ")}${more}`;
   }
   if (has(value, ["_idleTimeout"])) return "(a timer)";
   if (value instanceof Error) return describeError(value);
@@ -95,13 +95,7 @@ function summary(
   const { vendorName, channels } = context.catalog.find(profile) ?? directory.peek(node)?.profile ??
     context.catalog.standard;
   const rows = [
-    [
-      "",
-      "identity",
-      `vendor ${hex(identity.vendor)}h, product ${hex(identity.product)}h, revision ${
-        hex(identity.revision)
-      }h`,
-    ],
+    ["", "identity", formatModel(identity)],
     ["", "serial", String(identity.serial)],
     ["", "profile", profile],
     ["", "measures", channels.map(({ name }) => name).join(", ") || "nothing that is known"],
@@ -116,17 +110,14 @@ export function explainError(error: unknown, scope: Record<string, unknown>): st
   const method = /\.(\w+) is not a function/.exec(error.message)?.[1];
   if (variable === "sim") return "sim is there only on the simulated bus (--bus sim)";
   if (variable) {
-    return `${variable} is not defined${
-      didYouMean(variable, Object.keys(scope)) || "; try help()"
-    }`;
+    const advice = didYouMean(variable, Object.keys(scope)) || "; try help()";
+    return `${variable} is not defined${advice}`;
   }
   const known = [
     ...[Device, Network, Nmt, Lss].flatMap((kind) => methodsOf(kind.prototype)),
     ...Object.keys(scope.sim ?? {}),
   ];
-  return method
-    ? `There is no method ${method} here${
-      didYouMean(method, known.filter((name) => name !== method))
-    }`
-    : describeError(error);
+  if (!method) return describeError(error);
+  const others = known.filter((name) => name !== method);
+  return `There is no method ${method} here${didYouMean(method, others)}`;
 }

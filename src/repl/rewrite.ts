@@ -154,13 +154,11 @@ function importing({ source, specifiers }: ImportDeclaration): string {
       ? it.imported.value
       : it.imported.name;
     const key = JSON.stringify(name);
-    return `if (!(${key} in __module)) throw new SyntaxError(${
-      JSON.stringify(`${source.value} has no export ${key}`)
-    }); ${it.local.name} = __module[${key}]`;
+    const complaint = JSON.stringify(`${source.value} has no export ${key}`);
+    return `if (!(${key} in __module)) throw new SyntaxError(${complaint}); ${it.local.name} = __module[${key}]`;
   });
-  return `{ const __module = await ${RUNTIME}.import(${JSON.stringify(source.value)}); ${
-    bindings.join("; ")
-  } }`;
+  const loading = `const __module = await ${RUNTIME}.import(${JSON.stringify(source.value)})`;
+  return `{ ${loading}; ${bindings.join("; ")} }`;
 }
 
 function boundNames(pattern: Pattern | null): string[] {

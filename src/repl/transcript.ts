@@ -24,9 +24,8 @@ function literal(value: unknown): string {
     return typeof value === "function" ? "undefined" : String(value);
   }
   const key = (name: string): string => /^[a-z]\w*$/i.test(name) ? name : JSON.stringify(name);
-  return `{ ${
-    Object.entries(value).map(([name, item]) => `${key(name)}: ${literal(item)}`).join(", ")
-  } }`;
+  const fields = Object.entries(value).map(([name, item]) => `${key(name)}: ${literal(item)}`);
+  return `{ ${fields.join(", ")} }`;
 }
 
 export class Transcript {
@@ -78,8 +77,7 @@ ${this.#lines.map((line) => `    ${line}`).join("\n")}
 });
 `,
     );
-    return `Saved ${count(this.#steps, "change")} in ${file}\nRun it with run(${
-      literal(file)
-    }), or with "cantrip run"`;
+    const advice = `Run it with run(${literal(file)}), or with "cantrip run"`;
+    return `Saved ${count(this.#steps, "change")} in ${file}\n${advice}`;
   }
 }

@@ -241,10 +241,9 @@ export class SimNode implements Core, Station {
     this.#lastSdoAt = now;
     if (gap < sdo.gap) {
       // The manuals promise nothing after this, so the request is lost.
+      const seen = gap.toFixed(1);
       return this.#options.onViolation(
-        `Node ${this.node} (${name}) got an SDO ${
-          gap.toFixed(1)
-        } ms after the last; it needs ${sdo.gap} ms`,
+        `Node ${this.node} (${name}) got an SDO ${seen} ms after the last; it needs ${sdo.gap} ms`,
       );
     }
     const writes = this.eepromWrites;

@@ -58,9 +58,8 @@ export function formatObject({ value, text }: ObjectValue): string {
 
 export function formatWritten(written: Written): string {
   const proof = written.verified ? "read back" : "confirmed; it cannot be read back";
-  return `Node ${written.node} ${
-    written.name || formatAddress(written)
-  } = ${written.text} (${proof})`;
+  const name = written.name || formatAddress(written);
+  return `Node ${written.node} ${name} = ${written.text} (${proof})`;
 }
 
 export function formatObjects(objects: ListedObject[]): string {

@@ -24,9 +24,8 @@ class CsvRows {
     if (millisecond !== this.#millisecond) {
       this.#stamp = new Date(this.#millisecond = millisecond).toJSON() ?? "";
     }
-    return `${this.#stamp},${node},${this.#field(channel)},${value ?? ""},${this.#field(unit)},${
-      this.#field(status)
-    }`;
+    const source = `${this.#stamp},${node},${this.#field(channel)}`;
+    return `${source},${value ?? ""},${this.#field(unit)},${this.#field(status)}`;
   }
 
   #field(text: string): string {
@@ -93,11 +92,8 @@ export async function showStream(
     }
   }
   if (file?.failure) {
-    throw new FileError(
-      `${file.failure.message}; ${
-        count(file.lost, "reading")
-      } lost, and the rows before are intact`,
-    );
+    const lost = count(file.lost, "reading");
+    throw new FileError(`${file.failure.message}; ${lost} lost, and the rows before are intact`);
   }
   if (file) notify(`${count(readings, "reading")} added to ${out}`);
 }

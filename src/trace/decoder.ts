@@ -56,11 +56,11 @@ export class Decoder {
 
   /** For each node whose values rest on defaults, a sentence that says so. */
   assumptions(): string[] {
-    return [...this.#models].filter(([, { assumed }]) => assumed.size).map(([node, { assumed }]) =>
-      `Node ${node}: the traffic did not show ${
-        [...assumed].join(", ")
-      }; the profile's defaults were assumed`
-    );
+    return [...this.#models].flatMap(([node, { assumed }]) => {
+      const names = [...assumed].join(", ");
+      const unseen = `Node ${node}: the traffic did not show ${names}`;
+      return names ? `${unseen}; the profile's defaults were assumed` : [];
+    });
   }
 
   classify(frame: Frame): { service: Service; node: number } {
@@ -103,11 +103,11 @@ export class Decoder {
         return id === LSS_REQUEST
           ? `LSS ${describeLssRequest(data)}`
           : `LSS answer: ${describeLssResponse(data)}`;
-      case "emergency":
+      case "emergency": {
         if (data.length < 2) return `${node} emergency without a code`;
-        return `${node} emergency: ${
-          describeEmergency(decodeEmergency(data), this.model(node).profile)
-        }`;
+        const meaning = describeEmergency(decodeEmergency(data), this.model(node).profile);
+        return `${node} emergency: ${meaning}`;
+      }
       case "pdo": {
         const assigned = this.#assigned.get(id);
         const kind = assigned?.service === "pdo" ? assigned.kind : id & 0x80 ? "tpdo" : "rpdo";
@@ -141,10 +141,9 @@ export class Decoder {
     const model = this.model(node);
     if (step.kind === "abort") {
       const meaning = describeAbort(step.code, step.byClient ? {} : model.profile.sdo.aborts);
+      const verdict = step.byClient ? "given up by the master" : "refused";
       return {
-        text: `${node} ${model.nameOf(step.address)} ${
-          step.byClient ? "given up by the master" : "refused"
-        }: ${meaning}`,
+        text: `${node} ${model.nameOf(step.address)} ${verdict}: ${meaning}`,
       };
     }
     return { text: `${node} ${this.#access(model, step, node)}`, detail: step.kind !== "reply" };
@@ -159,18 +158,16 @@ export class Decoder {
         ? "write"
         : "read";
       const value = data ? ` = ${model.show(address, data)}` : "";
-      return `${verb} ${model.nameOf(address)}${value}${
-        note ? `: ${note}` : kind === "reply" ? ": confirmed" : ""
-      }`;
+      const remark = note ? `: ${note}` : kind === "reply" ? ": confirmed" : "";
+      return `${verb} ${model.nameOf(address)}${value}${remark}`;
     }
     const kept = writing && word ? model.keptInstead(address, data, word) : undefined;
     const value = kept ?? (writing ? data : model.trusted(address, data, word));
     model.learn(address, value);
     this.#learnIdentifier(node, address, readUint(value, 0, 4));
     if (kept) {
-      return `write ${model.nameOf(address)} = ${model.show(address, data)} not taken: it keeps ${
-        model.show(address, kept)
-      }`;
+      const [offered, old] = [data, kept].map((bytes) => model.show(address, bytes));
+      return `write ${model.nameOf(address)} = ${offered} not taken: it keeps ${old}`;
     }
     return `${writing ? "write" : "read"} ${model.nameOf(address)} = ${model.show(address, value)}`;
   }

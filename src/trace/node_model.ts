@@ -124,9 +124,8 @@ export class NodeModel {
     return fields.map((field) => {
       const entry = this.#entry(field);
       const bytes = extractField(data, field, entry?.type);
-      return `${this.nameOf(field)} = ${
-        this.#fault(entry, bytes, numbers) ?? this.show(field, bytes)
-      }`;
+      const shown = this.#fault(entry, bytes, numbers) ?? this.show(field, bytes);
+      return `${this.nameOf(field)} = ${shown}`;
     }).join(", ");
   }
 

@@ -164,7 +164,6 @@ export class Summariser {
 }
 
 export function formatSummary({ frames, errorFrames, duration, nodes }: LogSummary): string {
-  const time = (ms: number | null): string => ms === null ? "" : `${ms} ms`;
   const rows = nodes.flatMap(({ node, profile, frames, aborts, emergencies, bootUps, flows }) => {
     const remarks = [
       profile,
@@ -172,43 +171,16 @@ export function formatSummary({ frames, errorFrames, duration, nodes }: LogSumma
       emergencies && `${emergencies} emergency`,
       bootUps && count(bootUps, "boot-up"),
     ];
-    return [
-      [
-        node ? String(node) : "-",
-        "all",
-        "",
-        String(frames),
-        "",
-        "",
-        "",
-        remarks.filter(Boolean).join(", "),
-      ],
-      ...flows.map((
-        it,
-      ) => [
-        "",
-        it.service,
-        it.id,
-        String(it.frames),
-        time(it.period),
-        time(it.longestInterval),
-        it.period ? String(it.gaps) : "",
-        "",
-      ]),
-    ];
+    const total = [String(node || "-"), "all", "", String(frames), "", "", ""];
+    return [[...total, remarks.filter(Boolean).join(", ")], ...flows.map(flowRow)];
   });
-  const heading = `${count(frames, "frame")}${duration === null ? "" : ` in ${duration} s`}, ${
-    count(errorFrames, "error frame")
-  }`;
-  return rows.length
-    ? `${heading}\n${
-      table([["node", "service", "id", "frames", "period", "longest", "gaps", ""], ...rows], [
-        0,
-        3,
-        4,
-        5,
-        6,
-      ])
-    }`
-    : heading;
+  const span = duration === null ? "" : ` in ${duration} s`;
+  const heading = `${count(frames, "frame")}${span}, ${count(errorFrames, "error frame")}`;
+  const columns = ["node", "service", "id", "frames", "period", "longest", "gaps"];
+  return rows.length ? `${heading}\n${table([columns, ...rows], [0, 3, 4, 5, 6])}` : heading;
+}
+
+function flowRow({ service, id, frames, period, longestInterval, gaps }: FlowSummary): string[] {
+  const times = [period, longestInterval].map((ms) => ms === null ? "" : `${ms} ms`);
+  return ["", service, id, String(frames), ...times, period ? String(gaps) : ""];
 }
