@@ -2,7 +2,14 @@
 import { CantripError, isAbort, UsageError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { list } from "../base/text.ts";
-import { type DataType, guessValue, TYPE_NAMES, TYPES, type Value } from "../canopen/data_types.ts";
+import {
+  type DataType,
+  guessValue,
+  isInteger,
+  TYPE_NAMES,
+  TYPES,
+  type Value,
+} from "../canopen/data_types.ts";
 import { formatAddress, parseAddress, type TransferOptions } from "../canopen/master.ts";
 import { type Entry, isReadable, own } from "../profile/model.ts";
 import { channelOf, select } from "../profile/scaling.ts";
@@ -15,9 +22,11 @@ import {
   present,
   type Scale,
 } from "../profile/values.ts";
+import { guardAddress } from "./address_guard.ts";
 import { stopIfCancelled } from "./context.ts";
 import { measure, openGauges, requireGood } from "./measure.ts";
 import { isAbsent, nameOf, type Objects } from "./objects.ts";
+import { shiftedBy } from "./rescaling.ts";
 import { restoreDefaults, save } from "./storage.ts";
 
 /** How to read or write one object. */
@@ -207,7 +216,12 @@ export async function writeObject(
   const isKeyword = !resolved.entry.name &&
     KEYWORDS.some((word) => raw === word || raw === keywordValue(word));
   const entry: Entry = isKeyword ? { ...resolved.entry, role: "command" } : resolved.entry;
+  const listed = objects.dictionary.at(entry);
+  if (listed && confusesFloat(listed.type, entry.type)) {
+    throw new UsageError(`${nameOf(listed)} is ${listed.type}, not ${entry.type}`);
+  }
   await objects.vet(entry, raw, scale);
+  if (entry.role === "address") await guardAddress(objects, entry, Number(raw));
   let back: Value | undefined;
   if (
     entry.index === 0x1011 && objects.dictionary.named(entry.name)?.keyword &&
@@ -216,14 +230,20 @@ export async function writeObject(
     await restoreDefaults(objects, entry.name);
   } else if (entry.keyword && entry.stores === true) await save(objects, entry.name);
   else {
-    back = await objects.put(entry, raw, {
-      ...transferOptions(objects, resolved, options),
-      scale,
-    });
+    const how = { ...transferOptions(objects, resolved, options), scale };
+    const put = async (): Promise<unknown> => back = await objects.put(entry, raw, how);
+    for (const { entry: { name }, was, is } of await shiftedBy(objects, entry, put)) {
+      objects.context.operator.warn(`${name} was ${was} and now means ${is}; set it again`);
+    }
   }
   await adviseOn(objects, entry, raw);
   const verified = back !== undefined && !objects.context.dryRun;
   return { ...describe(objects, resolved, back ?? raw), verified };
+}
+
+/** Either would be taken, read back as it was written, and mean something else to the device. */
+function confusesFloat(a: DataType, b: DataType): boolean {
+  return (a[0] === "f" && isInteger(b)) || (b[0] === "f" && isInteger(a));
 }
 
 async function adviseOn(
@@ -235,11 +255,11 @@ async function adviseOn(
   if (excludes && raw && await objects.maybe(excludes)) {
     operator.warn(`${title} should not have both ${name} and ${excludes} on; set ${excludes} to 0`);
   }
-  if (role === "address") {
-    operator.warn(
-      'The recipes "renumber" and "rebaud-fleet" change this without the risk of losing the node',
-    );
-  } else if (deferred) operator.warn(`${title} takes up ${name} only after a save and a reset`);
+  const store = role === "address" && objects.profile.sdoRoute?.store || "save";
+  if (store !== "save") {
+    operator.warn(`${title} stores ${name} through ${store}, not with its other settings`);
+  }
+  if (deferred) operator.warn(`${title} takes up ${name} only after a save and a reset`);
 }
 
 export async function listObjects(objects: Objects): Promise<ListedObject[]> {

@@ -13,6 +13,7 @@ import { pointsAreCurrent } from "./calibration_points.ts";
 import { check, stopIfCancelled } from "./context.ts";
 import { type Objects, sameValue } from "./objects.ts";
 import { type PdoName, type RawPdo, readMapping, TIMING_PARTS, writePdo } from "./pdo_setup.ts";
+import { type Shifted, shiftedBy } from "./rescaling.ts";
 import { save, sendKeyword } from "./storage.ts";
 
 /** Values by object name, in real units such as `"7.5 bar"`; or raw, by address. */
@@ -176,17 +177,25 @@ export class Target {
     }
   }
 
-  /** Each value is compared again just before its turn, because one write can change another object. */
-  async write(): Promise<void> {
+  /**
+   * Each value is compared again just before its turn, because one write can change another object.
+   * Returns the differences that were known, corrected by what that has shown.
+   */
+  async write(known: Difference[]): Promise<Difference[]> {
+    const report = new Map(known.map((it) => [it.name, it]));
     const objects = this.#objects;
     const changed: Entry[] = [];
     for (const item of this.#items.filter(({ entry }) => !pdoOf(entry.index))) {
-      if (!await this.#compare(item)) continue;
+      const difference = await this.#compare(item);
+      if (!difference) continue;
+      const { name, wanted } = difference;
+      report.set(name, { ...report.get(name) ?? difference, wanted });
       const { raw, scale } = await this.#wanted(item);
       await objects.vet(item.entry, raw, scale).catch((error) =>
         Promise.reject(item.wish.blame(error))
       );
-      await objects.put(item.entry, raw, { scale });
+      const put = (): Promise<unknown> => objects.put(item.entry, raw, { scale });
+      await this.#keepMeaning(await shiftedBy(objects, item.entry, put));
       changed.push(item.entry);
     }
     for (const { calibration } of objects.profile.channels) {
@@ -211,6 +220,20 @@ export class Target {
     if (changed.some(({ deferred }) => deferred)) {
       objects.context.operator.warn(
         `${objects.title} takes up the changes with its next reset ("nmt reset ${objects.node}")`,
+      );
+    }
+    return [...report.values()];
+  }
+
+  /** What the backup leaves alone must mean the same under a new scale. */
+  async #keepMeaning(shifted: Shifted[]): Promise<void> {
+    const objects = this.#objects;
+    for (const { entry, scale, mended, was } of shifted) {
+      if (this.#items.some((item) => item.entry === entry)) continue;
+      await objects.put(entry, mended, { scale });
+      const now = showRaw(entry, mended, scale);
+      objects.context.operator.warn(
+        `${objects.title}: ${entry.name} was ${was}, and is ${now} on the new scale`,
       );
     }
   }

@@ -46,6 +46,8 @@ export interface PastError {
 /** One node, with its profile. Get it from {@link Network.device}. */
 export class Device {
   readonly #objects: Objects;
+  /** Its node ID or bit rate was written, which may need a save command of its own. */
+  #readdressed = false;
   /** The node ID. */
   readonly node: number;
   /** The model's name, from its profile. */
@@ -87,8 +89,10 @@ export class Device {
   }
 
   /** Checks the value against the profile, writes it once, and reads it back. */
-  write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
-    return writeObject(this.#objects, object, { ...options, input: value });
+  async write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
+    const written = await writeObject(this.#objects, object, { ...options, input: value });
+    this.#readdressed ||= this.#objects.dictionary.at(written)?.role === "address";
+    return written;
   }
 
   /** The whole dictionary, with live values. */
@@ -97,8 +101,10 @@ export class Device {
   }
 
   /** Stores the present settings in EEPROM. */
-  save(): Promise<void> {
-    return save(this.#objects);
+  async save(): Promise<void> {
+    const { store = "save" } = this.#readdressed && this.#objects.profile.sdoRoute || {};
+    for (const name of new Set(["save", store])) await save(this.#objects, name);
+    this.#readdressed = false;
   }
 
   /** Loads the factory settings, after a warning of what will be lost. */

@@ -166,12 +166,12 @@ async function chooseProfile(
   if (matched || (deviceType & 0xffff) !== ANALOG_CLASS) {
     return catalog.classify(matched ?? catalog.standard, deviceType);
   }
+  const countInputs = async (index: number): Promise<number> =>
+    Math.min(await read({ index, sub: 0 }) & 0xff, 199) ||
+    await context.master.upload({ node, index, sub: 1 }, options).then(() => 1);
   for (const [index] of PROCESS_VALUES) {
-    const inputs = Math.min(await read({ index, sub: 0 }) & 0xff, 199) ||
-      Number(
-        await unless(isAbort, context.master.upload({ node, index, sub: 1 }, options)) !==
-          undefined,
-      );
+    // However a device takes a guess at its objects, it is still there.
+    const inputs = await unless((error) => error instanceof SdoError, countInputs(index));
     if (inputs) {
       return withClass(
         catalog.standard,

@@ -1,7 +1,9 @@
 /** The changes that a stream makes to a node, and putting them back. */
+import type { Cancel } from "../base/clock.ts";
 import { keepGuarding } from "../canopen/guarding.ts";
 import type { NmtState } from "../canopen/nmt.ts";
 import { type Entry, isWritable } from "../profile/model.ts";
+import { noteLoan } from "./loans.ts";
 import { lifeTime, readState } from "./nmt_state.ts";
 import type { Objects } from "./objects.ts";
 import {
@@ -19,7 +21,9 @@ const LONGEST_PERIOD_MS = 0xffff;
 export class StreamSetup {
   readonly #objects: Objects;
   readonly #period: number | undefined;
-  readonly #timings = new Map<PdoName, RawPdo>();
+  /** What the PDOs had, and what they were given instead. */
+  readonly #timings = new Map<PdoName, { old: RawPdo; wanted: RawPdo }>();
+  #endLoan: Cancel | undefined;
   #state: NmtState | undefined;
   #started = false;
   #guardFactor: number | undefined;
@@ -65,7 +69,12 @@ export class StreamSetup {
       return 0;
     }
     const originals = Object.fromEntries(parts.map((part) => [part, old[part]]));
-    this.#timings.set(pdo, { ...originals, ...this.#timings.get(pdo) });
+    const earlier = this.#timings.get(pdo);
+    this.#timings.set(pdo, {
+      old: { ...originals, ...earlier?.old },
+      wanted: { ...earlier?.wanted, ...wanted },
+    });
+    this.#borrow();
     await writePdo(objects, pdo, wanted);
     return period;
   }
@@ -80,6 +89,7 @@ export class StreamSetup {
     if (life && !context.master.link().remoteFrames) {
       // Where guarding requests cannot be sent, the node is told not to expect them.
       this.#guardFactor ??= factor;
+      this.#borrow();
       await objects.set("guard.factor", 0);
     }
     this.#started = true;
@@ -96,11 +106,29 @@ export class StreamSetup {
   }
 
   async restore({ keepState }: { keepState: boolean }): Promise<void> {
-    if (this.#started && !keepState && this.#state === "pre-operational") {
-      await this.#command("preop");
+    try {
+      if (this.#started && !keepState && this.#state === "pre-operational") {
+        await this.#command("preop");
+      }
+      await this.#put("old");
+    } finally {
+      this.#endLoan?.();
     }
-    for (const [pdo, timing] of this.#timings) await writePdo(this.#objects, pdo, timing);
-    if (this.#guardFactor) await this.#objects.set("guard.factor", this.#guardFactor);
+  }
+
+  #borrow(): void {
+    this.#endLoan ??= noteLoan(this.#objects, {
+      node: this.#objects.node,
+      giveBack: () => this.#put("old"),
+      takeAgain: () => this.#put("wanted"),
+    });
+  }
+
+  async #put(which: "old" | "wanted"): Promise<void> {
+    for (const [pdo, timing] of this.#timings) await writePdo(this.#objects, pdo, timing[which]);
+    if (this.#guardFactor) {
+      await this.#objects.set("guard.factor", which === "old" ? this.#guardFactor : 0);
+    }
   }
 
   async #command(command: "start" | "preop"): Promise<void> {

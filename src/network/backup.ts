@@ -154,7 +154,9 @@ export async function applyBackup(
   ) => differences.length);
   if (drifted.length) demand(context, "applying a backup", ["write", "store"]);
   await allFinished(drifted.map(({ target, differences }) => target.vet(differences)));
-  await allFinished(drifted.map(({ target }) => target.write()));
+  const changed = await allFinished(
+    drifted.map(({ target, differences }) => target.write(differences)),
+  );
   await allFinished(drifted.map(({ target }) => target.save()));
-  return drifted.flatMap(({ differences }) => differences);
+  return changed.flat();
 }

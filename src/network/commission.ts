@@ -91,8 +91,11 @@ export async function commission(fleet: Fleet, assignments: Assignment[]): Promi
     }
     sensors.push(...await unconfiguredLike(fleet, fresh, absent()));
     if (absent().length) {
+      const caveat = fleet.context.dryRun
+        ? "; a dry run cannot look among nodes without an ID"
+        : "";
       const serials = list(absent().map(({ serial }) => serial));
-      throw new CantripError(`Refused: no sensor with serial ${serials} is on the bus`);
+      throw new CantripError(`Refused: no sensor with serial ${serials} is on the bus${caveat}`);
     }
   }
   const wishes = assignments.map((assignment): Move => {

@@ -60,14 +60,19 @@ const ENTRY = v.variant("kind", [
   object({ kind: literal("plan"), plan: PLAN }),
   object({ kind: literal("progress"), ...PROGRESS.entries }),
   object({ kind: literal("settled") }),
-  /** `data` is the value that the object had. */
-  object({ kind: literal("write"), ...download }),
+  /** `data` is the value that the object had, and `wrote` the one that it was to get. */
+  object({ kind: literal("write"), ...download, wrote: string(), deferred: optional(boolean()) }),
   /** A command that makes written values count, and is to be sent again once they are back. */
   object({ kind: literal("commit"), ...download, stores: boolean() }),
   object({ kind: literal("state"), ...subject, old: optional(state) }),
   object({ kind: literal("tune"), old: bitrate }),
-  /** A change that cannot be undone. */
-  object({ kind: literal("final"), node: optional(node), text: string() }),
+  /** A change that cannot be undone. `reset` is the node that it resets, or 0 for all. */
+  object({
+    kind: literal("final"),
+    node: optional(node),
+    reset: optional(whole(0, 127)),
+    text: string(),
+  }),
   /** The node refused the entry at this position, so it changed nothing. */
   object({ kind: literal("refused"), entry: whole(0, 1e9) }),
 ]);

@@ -32,15 +32,26 @@ export interface ScanEntry {
   bitrate?: number;
 }
 
-/** `attempts` is how often each silent ID is asked; `onFound` goes on with a node while the rest wait. */
+interface SurveyOptions {
+  /** How often each silent ID is asked. */
+  attempts?: number;
+  /** Goes on with a node while the rest wait. */
+  onFound?(found: Found): Promise<void>;
+  /** Without it, a node that breaks the protocol fails the whole survey. */
+  onTrouble?(error: SdoError): void;
+}
+
 export async function survey(
   context: Context,
-  { attempts = 1, onFound }: { attempts?: number; onFound?(found: Found): Promise<void> } = {},
+  { attempts = 1, onFound, onTrouble }: SurveyOptions = {},
 ): Promise<Found[]> {
   const { master, monitor } = context;
   const since = master.clock.now();
   const ask = async (node: number, options: IdentifyOptions): Promise<Found[]> => {
-    const found = await unless(isTimeout, identify(context, node, options));
+    const found = await unless(isTimeout, identify(context, node, options)).catch((error) => {
+      if (!onTrouble || !(error instanceof SdoError)) throw error;
+      return void onTrouble(error);
+    });
     if (found) await onFound?.(found);
     return found ? [found] : [];
   };
@@ -77,7 +88,9 @@ export async function scan(context: Context): Promise<{ found: Found[]; entries:
   const { master, monitor, operator } = context;
   const since = master.clock.now();
   const names = new Map<Found, string>();
+  const troubles = new Map<number, string>();
   const found = await survey(context, {
+    onTrouble: ({ node, message }) => troubles.set(node, message),
     async onFound(found): Promise<void> {
       if (!found.shared) names.set(found, await readName(context, found));
     },
@@ -88,7 +101,7 @@ export async function scan(context: Context): Promise<{ found: Found[]; entries:
     const cause = state === "stopped"
       ? `stopped; "nmt preop ${node}" wakes it`
       : "does not answer SDO";
-    operator.warn(`Node ${node} is there but ${cause}`);
+    operator.warn(troubles.get(node) ?? `Node ${node} is there but ${cause}`);
   }
   return { found, entries: found.flatMap((it) => entriesOf(it, names.get(it) ?? "")) };
 }

@@ -74,6 +74,7 @@ export async function openSession(bus: string, options: SessionOptions): Promise
 
 /** A serial adapter may come back under another device name; its link in /dev/serial does not change. */
 function lastingName(spec: BusSpec): string {
+  if (spec.kind === "socketcand") return spec.name.replace("//localhost:", "//127.0.0.1:");
   const folder = "/dev/serial/by-id";
   if (spec.kind !== "slcan" || !stat(folder)) return spec.name;
   const device = stat(spec.path)?.rdev;

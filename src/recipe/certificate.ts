@@ -2,6 +2,7 @@
 import { tidy } from "../base/numbers.ts";
 import { escapeHtml } from "../base/text.ts";
 import { VERSION } from "../base/version.ts";
+import { formatModel } from "../canopen/identity.ts";
 import {
   type CalibrationReport,
   type CalibrationRow,

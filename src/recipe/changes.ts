@@ -34,6 +34,11 @@ export interface PlannedWrite {
 
 const LONGEST_RECORDED = 64;
 
+/** What an object gives back after it has taken these bytes. */
+export function readsAs(entry: Entry | undefined, data: Uint8Array): Uint8Array {
+  return data.map((byte, i) => byte | (entry?.forcedBits ?? 0) >>> 8 * i);
+}
+
 export async function describeWrite(
   objects: Objects,
   target: Target,

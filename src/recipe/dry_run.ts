@@ -5,7 +5,7 @@ import { addressKey, type Master, type Target, wrapMaster } from "../canopen/mas
 import type { Context } from "../device/context.ts";
 import { Objects } from "../device/objects.ts";
 import type { Directory } from "../network/directory.ts";
-import { type Change, describeWrite } from "./changes.ts";
+import { type Change, describeWrite, readsAs } from "./changes.ts";
 
 /** The LSS requests that a node would answer with "done". */
 const CONFIRMED = [LSS.selected, LSS.configureNode, LSS.configureBitrate, LSS.store];
@@ -44,8 +44,7 @@ export function dryMaster(
       });
       const { change, entry } = await describeWrite(objects, target, data);
       list(change);
-      const shown = data.map((byte, i) => byte | (entry?.forcedBits ?? 0) >>> 8 * i);
-      if (change.kind === "write") written.set(key(target), shown);
+      if (change.kind === "write") written.set(key(target), readsAs(entry, data));
     },
     nmt: (command, node) => plan("nmt", nmtText(command, node)),
     async lss(request, wait): Promise<Uint8Array[]> {

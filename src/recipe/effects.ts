@@ -44,6 +44,11 @@ export async function writeNeeds(
   return stores ? ["write", "store"] : ["write"];
 }
 
+export async function setsNodeId(open: Opener, target: Target): Promise<boolean> {
+  const { dictionary, profile: { sdoRoute } } = await open(target.node);
+  return sdoRoute !== undefined && dictionary.at(target)?.name === sdoRoute.node;
+}
+
 export function lssNeeds([specifier]: Uint8Array): Permission[] {
   return specifier === LSS.store ? ["lss", "store"] : ["lss"];
 }

@@ -1,4 +1,5 @@
 /** Lets through only what is granted. It runs outside the sandbox and sees every request. */
+import { readUint } from "../base/bytes.ts";
 import { PermissionError } from "../base/errors.ts";
 import { Mutex } from "../base/mutex.ts";
 import { checkFrame, formatFrame } from "../can/frame.ts";
@@ -12,6 +13,7 @@ import {
   frameNeeds,
   lssNeeds,
   type Opener,
+  setsNodeId,
   writeNeeds,
 } from "./effects.ts";
 import type { Scope } from "./scope.ts";
@@ -61,7 +63,11 @@ export function grantedMaster(inner: Master, grants: Grants): Master {
           demand(grants, what, [evidentNeed(target, data)]);
           scope?.admit(what, target.node);
           vetChannel(options);
-          if (!options?.ids) demand(grants, what, await writeNeeds(open, target, data));
+          if (options?.ids) return;
+          demand(grants, what, await writeNeeds(open, target, data));
+          if (scope && await setsNodeId(open, target)) {
+            scope.admit(`${what}, its ID,`, readUint(data));
+          }
         });
         await inner.download(target, data, options);
       }),

@@ -13,7 +13,7 @@ import { type FleetJournal, fleetJournal } from "../network/journal.ts";
 import type { JournalEntry, Plan } from "../network/journal_format.ts";
 import { originOf } from "../network/move_plan.ts";
 import type { Session } from "../network/session.ts";
-import { type Change, describeWrite } from "./changes.ts";
+import { type Change, describeWrite, readsAs } from "./changes.ts";
 import { nmtText, tuningText } from "./dry_run.ts";
 import { addressee } from "./effects.ts";
 
@@ -178,7 +178,13 @@ export class Ledger {
     const journalled: JournalEntry = options?.ids || !(old || repeatable)
       ? { kind: "final", node, text }
       : old
-      ? { kind: "write", ...request, data: toHex(old) }
+      ? {
+        kind: "write",
+        ...request,
+        data: toHex(old),
+        wrote: toHex(readsAs(entry, data)),
+        deferred: entry?.deferred,
+      }
       : { kind: "commit", ...request, data: toHex(data), stores };
     await this.#carryOut(
       change,
@@ -190,8 +196,9 @@ export class Ledger {
   async #nmt(command: NmtCommand, node: number): Promise<void> {
     const text = nmtText(command, node);
     let entry: JournalEntry | undefined;
-    if (!node || !stateAfter(command)) entry = { kind: "final", text };
-    else if (!this.#plan && this.#isFirst(`state ${node}`)) {
+    if (!node || !stateAfter(command)) {
+      entry = { kind: "final", text, reset: command === "reset" ? node : undefined };
+    } else if (!this.#plan && this.#isFirst(`state ${node}`)) {
       const objects = await unless(isSilence, this.#objects(node));
       const old = objects && await unless(isSilence, readState(objects));
       entry = objects

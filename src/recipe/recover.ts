@@ -17,15 +17,15 @@ export interface Recovery extends UndoReport {
   settled?: string;
 }
 
-/** Works on the session's open journal, and removes it if nothing is left to do. */
-export async function wrapUp(
-  session: Session,
-  fleetContext: Context = session.context,
-): Promise<Recovery> {
+/**
+ * Works on the session's open journal, and removes it if nothing is left to do. A run that has just
+ * failed gives its own context, so that its plan is settled within its grants.
+ */
+export async function wrapUp(session: Session, run?: Context): Promise<Recovery> {
   const { context, journal, directory } = session;
   try {
-    const settled = await settlePlan(session, fleetContext);
-    const report = await undo(context, journal.entries);
+    const settled = await settlePlan(session, run ?? context);
+    const report = await undo(context, journal.entries, { late: !run });
     if (!report.pending.length) journal.finish();
     return { ...report, settled };
   } finally {

@@ -1,12 +1,13 @@
 /** Puts back what a journal says was changed, last first. */
-import { fromHex, sameBytes } from "../base/bytes.ts";
+import { fromHex, toHex } from "../base/bytes.ts";
 import { BusError, isTimeout, messageOf, VerifyError } from "../base/errors.ts";
 import { formatBitrate } from "../base/numbers.ts";
 import { type Identity, sameIdentity } from "../canopen/identity.ts";
 import type { Context } from "../device/context.ts";
 import { awaitAnswer, readIdentity } from "../device/identify.ts";
 import { returnToState } from "../device/nmt_state.ts";
-import type { JournalEntry } from "../network/journal_format.ts";
+import type { JournalEntry, Move } from "../network/journal_format.ts";
+import { originOf } from "../network/move_plan.ts";
 
 export interface UndoReport {
   /** What was put back and verified. */
@@ -28,11 +29,34 @@ export function standingEntries(journal: readonly JournalEntry[]): JournalEntry[
   return journal.filter((_, position) => !refused.has(position));
 }
 
+/** Gives each entry the ID that later moves have left its node on. */
+function followMoves(journal: JournalEntry[]): JournalEntry[] {
+  const entries = structuredClone(journal);
+  let [moves, done]: [Move[], number] = [[], 0];
+  for (const [i, entry] of entries.entries()) {
+    if (entry.kind === "progress") done = entry.count;
+    if (entry.kind !== "plan" && entry.kind !== "settled") continue;
+    // A plan that another replaces has got only as far as its progress says.
+    for (const move of entry.kind === "settled" ? moves : moves.slice(0, done)) {
+      for (const earlier of entries.slice(0, i)) {
+        if ("node" in earlier && earlier.node === originOf(move)) earlier.node = move.to;
+      }
+    }
+    [moves, done] = [
+      entry.kind === "plan" && entry.plan.kind === "moves" ? entry.plan.moves : [],
+      0,
+    ];
+  }
+  return entries;
+}
+
+/** `late` is for a run that ended some time ago, so that others may have been at the nodes since. */
 export async function undo(
   context: Context,
   journal: readonly JournalEntry[],
+  { late }: { late: boolean },
 ): Promise<UndoReport> {
-  const undoing = new Undoing(context, standingEntries(journal));
+  const undoing = new Undoing(context, followMoves(standingEntries(journal)), late);
   await undoing.run();
   return undoing.report;
 }
@@ -46,7 +70,7 @@ class Undoing {
   readonly #spoiled = new Set<number>();
   readonly report: UndoReport = { undone: [], kept: [], pending: [] };
 
-  constructor(context: Context, entries: JournalEntry[]) {
+  constructor(context: Context, entries: JournalEntry[], readonly late: boolean) {
     this.#context = context;
     this.#entries = entries;
   }
@@ -74,6 +98,10 @@ class Undoing {
     );
     const ordered = [...commits.values()].sort((a, b) => Number(a.stores) - Number(b.stores));
     for (const commit of ordered) await this.#repeat(commit);
+    const waiting = this.#all("write").filter(({ deferred }) => deferred);
+    for (const write of new Map(waiting.map((it) => [it.node, it])).values()) {
+      await this.#bringIntoForce(write);
+    }
     for (const state of this.#all("state")) {
       const { node, old } = state;
       const step = (): Promise<boolean> => returnToState(master, node, old).then(() => true);
@@ -117,17 +145,39 @@ class Undoing {
     return await readIdentity(context, node);
   }
 
-  async #putBack({ node, index, sub, data, unsized }: Entry<"write">): Promise<boolean> {
+  /** Where the run saved a value that waits for a reset, the old one needs a reset as well. */
+  async #bringIntoForce(write: Entry<"write">): Promise<void> {
+    const { node } = write;
+    const context = this.#context;
+    const saved = this.#all("commit").some((it) => it.node === node && it.stores);
+    if (!saved || this.#spoiled.has(node)) return;
+    const cycled =
+      `if it was switched off during the run, it keeps the run's values until that is done again`;
+    const wasReset = this.#entries.some((it) =>
+      it.kind === "settled" || (it.kind === "final" && (it.reset === node || it.reset === 0))
+    );
+    if (!wasReset) return void this.report.kept.push(`node ${node}: ${cycled}`);
+    await this.#attempt(`node ${node}: reset, for the old values; ${cycled}`, async () => {
+      await context.master.nmt("reset", node);
+      await awaitAnswer(context, node);
+      return Boolean(await readIdentity(context, node));
+    }, write);
+  }
+
+  async #putBack({ node, index, sub, data, wrote, unsized }: Entry<"write">): Promise<boolean> {
     const { master } = this.#context;
     const target = { node, index, sub };
-    const old = fromHex(data) ?? new Uint8Array(0);
-    const holds = async (): Promise<boolean> => {
-      const now = await master.upload(target, { whole: old.length > 0 && old.length <= 4 });
-      return sameBytes(now.length === 4 && old.length ? now.subarray(0, old.length) : now, old);
+    const holds = async (digits: string): Promise<boolean> => {
+      const length = digits.length / 2;
+      const now = await master.upload(target, { whole: length > 0 && length <= 4 });
+      return toHex(now.length === 4 && length ? now.subarray(0, length) : now) === digits;
     };
-    if (await holds()) return false;
-    await master.download(target, old, { unsized });
-    if (await holds()) return true;
+    if (await holds(data)) return false;
+    if (this.late && !await holds(wrote)) {
+      throw new VerifyError("it has been changed since, and is left alone");
+    }
+    await master.download(target, fromHex(data) ?? new Uint8Array(0), { unsized });
+    if (await holds(data)) return true;
     throw new VerifyError("the node did not take the old value");
   }
 

@@ -1,5 +1,5 @@
 /** How results and errors look at the prompt. */
-import { toHex } from "../base/bytes.ts";
+import { hex, toHex } from "../base/bytes.ts";
 import { CantripError } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { table } from "../base/text.ts";

@@ -148,7 +148,7 @@ rigTest("a second answer to one probe is not taken for the answer to the next", 
   const identity = [0x93, 0xffff0000, 1, 0x80000001];
   rig.peer((request) => {
     const { data } = frame(request);
-    const value = new DataView(data.buffer).getUint32(1, true);
+    const value = new DataView(data.buffer, data.byteOffset).getUint32(1, true);
     const matches = data[0] === 0x51 &&
       (data[5] === 0x80 || !((value ^ identity[data[6]]) >>> data[5]));
     return matches ? [[2, "7E4#4F00000000000000"], [15, "7E4#4F00000000000000"]] : [];

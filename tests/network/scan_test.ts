@@ -126,3 +126,20 @@ Deno.test("the doctor names the cause and the cure", async () => {
   const healthy = await new Rig(FIVE).run((rig) => take(diagnose(rig.session.context)));
   assert(healthy.every(({ level }) => level === "ok"));
 });
+
+rigTest(
+  "a node that takes a probe badly is listed, and one that breaks SDO spoils no scan",
+  FIVE,
+  async (rig) => {
+    const table: Record<string, string | string[]> = {
+      "605#4000100000000000": "585#4300100094010000",
+      "605#4030610000000000": [],
+    };
+    scripted(rig, table);
+    assert.deepEqual((await rig.net.scan()).map(({ node }) => node), [1, 2, 3, 5, 16, 17]);
+    table["605#4000100000000000"] = "585#4100100004000000";
+    table["605#6000000000000000"] = "585#1000000000000000";
+    assert.deepEqual((await rig.net.scan()).map(({ node }) => node), [1, 2, 3, 16, 17]);
+    assert.match(rig.warnings[0], /Node 5 failed the read of 1000:0/);
+  },
+);

@@ -74,11 +74,12 @@ Deno.test("--only-nodes stops changes to other nodes, broadcasts and LSS include
     (net) => net.lss.switchGlobal("configuration"),
     async (net) => net.lss.switchSelective((await net.device(17)).identity),
     (net) => net.renumber(17, 20),
+    (net) => net.master.download({ node: 1, index: 0x2101, sub: 0 }, Uint8Array.of(17)),
     (net) => net.rebaud("500k"),
   ];
   for (const attempt of attempts) {
     await new Rig(FIVE).run(async (rig) => {
-      const { error } = await under(rig, { onlyNodes: [16] }, attempt);
+      const { error } = await under(rig, { onlyNodes: [1, 16] }, attempt);
       assert.match(String(error), /PermissionError: .*--only-nodes/, String(attempt));
       // Sending every node to LSS's waiting mode changes nothing.
       assert.deepEqual(

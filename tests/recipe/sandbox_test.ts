@@ -30,7 +30,7 @@ const DENIED = [
   ['Deno.env.get("HOME")', /may not read the environment; no flag allows that/],
   ['new Deno.Command("touch", { args: ["out.txt"] }).outputSync()', /may not start programs/],
   ['Deno.dlopen("libc.so.6", {})', /may not load native code/],
-  ['await (await import("cantrip")).connect("can0")', /Refused: the recipe may not/],
+  ['await (await import("cantrip")).connect("nocan9")', /Refused: the recipe may not/],
 ] as const;
 
 for (const [body, message] of DENIED) {

@@ -97,3 +97,49 @@ for (const [name, params, listing] of DRY_RUNS) {
     assert(changes.length > 0);
   });
 }
+
+rigTest("a value that took a reset to count is undone with another reset", FIVE, async (rig) => {
+  const { recovery } = await under(rig, {}, async (net) => {
+    await (await net.device(3)).zeroAngle();
+    throw failure;
+  });
+  assert.match(String(recovery?.undone), /node 3: reset, for the old values/);
+  assert.deepEqual((await rig.net.measure(3)).map(({ value }) => value), [61.3, 298.7]);
+});
+
+rigTest("an undo follows a node that the run has renumbered", FIVE, async (rig) => {
+  const { recovery } = await under(rig, {}, async (net) => {
+    const sensor = await net.device(17);
+    await sensor.write("alarm.level", 12);
+    await sensor.save();
+    await net.commission([{ serial: 2, node: 16 }, { serial: 1, node: 17 }]);
+    throw failure;
+  });
+  rig.bench.powerCycle();
+  await rig.sleep(200);
+  assert.deepEqual([recovery?.pending, await (await rig.net.device(16)).read("alarm.level")], [
+    [],
+    50,
+  ]);
+});
+
+rigTest("recover leaves alone a value that was changed after the run", FIVE, async (rig) => {
+  await under(rig, {}, async (net) => {
+    await (await net.device(16)).write("alarm.level", 7.5);
+    rig.bus.loses = ({ id }) => id === 0x590;
+    throw failure;
+  });
+  rig.bus.loses = () => false;
+  const sensor = await rig.net.device(16);
+  await sensor.write("alarm.level", 3);
+  assert.match(String((await recover(rig.session))?.kept), /changed since, and is left alone/);
+  assert.equal(await sensor.read("alarm.level"), 3);
+});
+
+rigTest("an apply that fails half-way is undone, and saves nothing", FIVE, async (rig) => {
+  const [before, wanted] = [await rig.net.backup(), await rig.net.backup(16)];
+  Object.assign(wanted.nodes[0].settings, { "decimals": 8, "alarm.level": "100 bar" });
+  const { error } = await under(rig, {}, (net) => net.apply(wanted));
+  assert.match(String(error), /it accepts/);
+  assert.deepEqual([await rig.net.diff(before), rig.node(16).eepromWrites], [[], 0]);
+});
