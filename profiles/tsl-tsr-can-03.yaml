@@ -52,7 +52,7 @@ objects:
     access: wo
     values: { "off": 0x6B6F0000, "on": 0x6B6F0001 }
     stores: true
-    description: Be operational after power-on; goes straight to EEPROM and cannot be read
+    description: Start by itself; goes straight to EEPROM
   tpdo1.period: { default: 1000, accepts: [0, [5, 65535]] }
   tpdo1.count: { access: ro, default: 4 }
   tpdo1.map1: { access: ro, default: 0x71300110 }

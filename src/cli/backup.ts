@@ -1,6 +1,7 @@
 import { replaceFile } from "../base/files.ts";
 import { toJson } from "../base/json.ts";
 import { CantripError } from "../base/errors.ts";
+import { count } from "../base/text.ts";
 import { takeBackup } from "../network/backup.ts";
 import { notify, writeRaw } from "../terminal/screen.ts";
 import { connect, parseNodes, type Program } from "./shared.ts";
@@ -25,6 +26,6 @@ export function addBackup(program: Program): void {
         : formatBackup(backup, session.context.catalog);
       if (out === undefined) return writeRaw(Deno.stdout, text);
       replaceFile(out, text);
-      notify(`Node ${nodes.map(({ node }) => node).join(", ")} written to ${out}`);
+      notify(`${count(nodes.length, "node")} written to ${out}`);
     });
 }

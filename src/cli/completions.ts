@@ -16,9 +16,14 @@ _cantrip() {
   found=(\${(f)"$(\${words[1]} complete -- "\${(@)words[2,CURRENT]}" 2>/dev/null)"})
   if (( \${#found} )); then compadd -a found; else _files; fi
 }
+(( $+functions[compdef] )) || { autoload -Uz compinit && compinit }
 compdef _cantrip cantrip`,
-  fish:
-    `complete -c cantrip -a '(set -l word (commandline -ct); cantrip complete -- (commandline -opc)[2..] "$word" 2>/dev/null)'`,
+  fish: `function __cantrip
+  set -l word (commandline -ct)
+  set -l found (cantrip complete -- (commandline -opc)[2..] "$word" 2>/dev/null)
+  if set -q found[1]; printf '%s\\n' $found; else; __fish_complete_path "$word"; end
+end
+complete -c cantrip -f -a '(__cantrip)'`,
 };
 
 export function addCompletions(program: Program): void {
@@ -56,7 +61,10 @@ async function candidates(
   }
   if (before.at(-1) === "--bus") return buses();
   if (takesValue(before.at(-1))) return [];
-  if (partial.startsWith("-")) return ["--help", ...options().flatMap(({ long }) => long ?? [])];
+  if (partial.startsWith("-")) {
+    const own = command.name() === "run" && operands[0] ? await recipeFlags(operands[0]) : [];
+    return [...own, "--help", ...options().flatMap(({ long }) => long ?? [])];
+  }
   if (command.commands.length) {
     return command.createHelp().visibleCommands(command).map((it) => it.name());
   }
@@ -67,6 +75,14 @@ async function candidates(
   return (await loadCatalog()).profiles.flatMap(({ entries }) =>
     entries.filter(({ implied }) => !implied).map(({ name }) => name)
   );
+}
+
+/** The recipe is loaded in its sandbox, as for `--help`. */
+async function recipeFlags(name: string): Promise<string[]> {
+  const { LoadedRecipe } = await import("../recipe/run.ts");
+  const { flagOf } = await import("../recipe/declaration.ts");
+  await using recipe = new LoadedRecipe(name, { interactive: false, timeout: 3000, print() {} });
+  return Object.keys((await recipe.declaration()).params).map((param) => `--${flagOf(param)}`);
 }
 
 function buses(): string[] {

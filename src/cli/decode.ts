@@ -1,6 +1,6 @@
 import { toJson } from "../base/json.ts";
 import { parseNode } from "../base/numbers.ts";
-import { count, printable } from "../base/text.ts";
+import { count } from "../base/text.ts";
 import type { Frame } from "../can/frame.ts";
 import { loadCatalog, profileByNameOrFile } from "../profile/load.ts";
 import type { Profile } from "../profile/model.ts";
@@ -53,9 +53,7 @@ export function addDecode(program: Program): void {
       const reader = new LogReader((frame) => {
         if (summariser) return summariser.add(frame);
         const explained = decoder.explain(frame);
-        const line = globals.json
-          ? jsonLine(frame, explained)
-          : printable(view.line(frame, explained.text));
+        const line = globals.json ? jsonLine(frame, explained) : view.line(frame, explained.text);
         if (passes(explained, filter) && !(options.brief && explained.detail)) {
           pending += line + "\n";
         }

@@ -70,7 +70,15 @@ function build(): Program {
     .configureOutput({
       writeOut: (text) => print(text.trimEnd()),
       outputError: (text) =>
-        notify(capitalize(text.replace(/^error: (.*?is invalid[^.]*\. )?/, "").trim()), "red"),
+        notify(
+          capitalize(
+            text.replace(/^error: (.*?is invalid[^.]*\. (?!Allowed))?/, "").replace(
+              /^command-argument value/,
+              "",
+            ).trim(),
+          ),
+          "red",
+        ),
     })
     .exitOverride() as Program;
   for (const add of COMMANDS) add(program);

@@ -2,7 +2,7 @@ import type { CommandUnknownOpts } from "@commander-js/extra-typings";
 import { UsageError } from "../base/errors.ts";
 import { parseDuration } from "../base/numbers.ts";
 import { list } from "../base/text.ts";
-import { ClosedPipe, notify, print } from "../terminal/screen.ts";
+import { ClosedPipe, notify, print, wrap } from "../terminal/screen.ts";
 import {
   busOf,
   collect,
@@ -85,5 +85,9 @@ function printOrDrop(line: string): void {
 async function explain(command: CommandUnknownOpts, asked: boolean | undefined): Promise<void> {
   const names = list((await import("../recipe/locate.ts")).shippedRecipes(), "or");
   if (!asked) throw new UsageError(`Name the recipe first: a file, or one of ${names}`);
-  print(`${command.helpInformation()}\nThe recipes that ship: ${names.replace(" or ", ", ")}`);
+  print(
+    `${command.helpInformation()}\n${
+      wrap(`The recipes that ship: ${names.replace(" or ", ", ")}`, 80)
+    }`,
+  );
 }

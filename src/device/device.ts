@@ -1,7 +1,9 @@
 import { uintBytes } from "../base/bytes.ts";
 import type { Cancel } from "../base/clock.ts";
 import { CantripError } from "../base/errors.ts";
+import { Mutex } from "../base/mutex.ts";
 import { range } from "../base/numbers.ts";
+import { known } from "../base/options.ts";
 import type { Value } from "../canopen/data_types.ts";
 import { decodeEmergency } from "../canopen/emergency.ts";
 import type { Identity } from "../canopen/identity.ts";
@@ -35,6 +37,12 @@ import {
   type TareOptions,
 } from "./zeroing.ts";
 
+const ACCESS = ["type", "timeout", "block"] as const;
+const PDO = ["id", "enabled", "type", "period", "inhibit", "mapping"] as const;
+const ADJUST = ["channel", "tolerance"] as const;
+const REFERENCES = ["low", "high", "checkPoints", "operator", "instrument"] as const;
+const CALIBRATION = [...ADJUST, ...REFERENCES, "scatter", "patience"] as const;
+
 /** An entry of a node's error history. */
 export interface PastError {
   /** The emergency code. */
@@ -46,6 +54,8 @@ export interface PastError {
 /** One node, with its profile. Get it from {@link Network.device}. */
 export class Device {
   readonly #objects: Objects;
+  /** Keeps a save behind the writes before it, even where they were not awaited. */
+  readonly #changes = new Mutex();
   /** Its node ID or bit rate was written, which may need a save command of its own. */
   #readdressed = false;
   /** The node ID. */
@@ -80,19 +90,24 @@ export class Device {
 
   /** An object's value: in real units by name, raw by address such as `"6132:1"`. */
   async read(object: string, options?: AccessOptions): Promise<Value> {
-    return (await readObject(this.#objects, object, options)).value;
+    return (await this.inspect(object, options)).value;
   }
 
   /** Like {@link Device.read}, with the object's address, name and unit. */
-  inspect(object: string, options?: AccessOptions): Promise<ObjectValue> {
-    return readObject(this.#objects, object, options);
+  async inspect(object: string, options?: AccessOptions): Promise<ObjectValue> {
+    return await readObject(this.#objects, object, known(options, ACCESS));
   }
 
   /** Checks the value against the profile, writes it once, and reads it back. */
-  async write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
-    const written = await writeObject(this.#objects, object, { ...options, input: value });
-    this.#readdressed ||= this.#objects.dictionary.at(written)?.role === "address";
-    return written;
+  write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
+    return this.#changes.run(async () => {
+      const written = await writeObject(this.#objects, object, {
+        ...known(options, ACCESS),
+        input: value,
+      });
+      this.#readdressed ||= this.#objects.dictionary.at(written)?.role === "address";
+      return written;
+    });
   }
 
   /** The whole dictionary, with live values. */
@@ -101,15 +116,17 @@ export class Device {
   }
 
   /** Stores the present settings in EEPROM. */
-  async save(): Promise<void> {
-    const { store = "save" } = this.#readdressed && this.#objects.profile.sdoRoute || {};
-    for (const name of new Set(["save", store])) await save(this.#objects, name);
-    this.#readdressed = false;
+  save(): Promise<void> {
+    return this.#changes.run(async () => {
+      const { store = "save" } = this.#readdressed && this.#objects.profile.sdoRoute || {};
+      for (const name of new Set(["save", store])) await save(this.#objects, name);
+      this.#readdressed = false;
+    });
   }
 
   /** Loads the factory settings, after a warning of what will be lost. */
   restoreDefaults(): Promise<void> {
-    return restoreDefaults(this.#objects);
+    return this.#changes.run(() => restoreDefaults(this.#objects));
   }
 
   /** Its NMT state, where it has a way to tell. */
@@ -141,7 +158,7 @@ export class Device {
 
   /** Changes a PDO in the safe order, writing only what differs. */
   configurePdo(pdo: PdoName, settings: PdoSettings): Promise<void> {
-    return configurePdo(this.#objects, pdo, settings);
+    return this.#changes.run(() => configurePdo(this.#objects, pdo, known(settings, PDO)));
   }
 
   /** Delivers a TPDO's values by name, as it is mapped and scaled now. It marks no faults. */
@@ -155,22 +172,22 @@ export class Device {
   }
 
   /** Calibrates at two references, checks, and only then saves. A dry run has no report. */
-  calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
-    return calibrate(this.#objects, options);
+  async calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
+    return await calibrate(this.#objects, known(options, CALIBRATION));
   }
 
   /** Makes the present signal read as zero, checks that, and saves. */
-  tare(options?: TareOptions): Promise<Adjustment> {
-    return tare(this.#objects, options);
+  async tare(options?: TareOptions): Promise<Adjustment> {
+    return await tare(this.#objects, known(options, [...ADJUST, "via"]));
   }
 
   /** Makes the present signal read as the reference, checks that, and saves. */
-  offsetTo(reference: number | string, options?: AdjustOptions): Promise<Adjustment> {
-    return setOffset(this.#objects, { ...options, reference });
+  async offsetTo(reference: number | string, options?: AdjustOptions): Promise<Adjustment> {
+    return await setOffset(this.#objects, { ...known(options, ADJUST), reference });
   }
 
   /** Makes the present position zero on every angle channel, saves, resets and checks. */
-  zeroAngle(options?: ZeroAngleOptions): Promise<Adjustment[]> {
-    return zeroAngle(this.#objects, options);
+  async zeroAngle(options?: ZeroAngleOptions): Promise<Adjustment[]> {
+    return await zeroAngle(this.#objects, known(options, ["tolerance", "agreement"]));
   }
 }

@@ -1,4 +1,5 @@
 import { parseDuration } from "../base/numbers.ts";
+import { known } from "../base/options.ts";
 import type { Context } from "./context.ts";
 import { Feed } from "./feed.ts";
 import type { Reading } from "./measure.ts";
@@ -41,8 +42,9 @@ export class Stream implements ReadingStream {
   constructor(
     context: Context,
     open: () => Promise<Objects[]>,
-    { period, duration, signal }: StreamOptions,
+    options: StreamOptions,
   ) {
+    const { period, duration, signal } = known(options, ["period", "duration", "signal"]);
     const time = (value?: number | string): number | undefined =>
       value === undefined ? value : parseDuration(value);
     this.#context = context;

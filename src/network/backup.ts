@@ -69,11 +69,11 @@ export async function takeBackup(nodes: Objects[]): Promise<Backup> {
 
 export type Opener = (node: number) => Promise<Objects>;
 
-function targetFor(
+async function targetFor(
   objects: Objects,
   saved: NodeBackup,
   { withCalibration, writing }: ApplyOptions & { writing: boolean },
-): Target {
+): Promise<Target> {
   const { identity, profile, dictionary, title, context } = objects;
   const { vendor = identity.vendor, product = identity.product, serial = NaN } = saved;
   // A profile that covers several product codes covers their replacements too.
@@ -116,9 +116,11 @@ function targetFor(
   const doubt = serial === identity.serial
     ? "has serial 0, so it may be another unit"
     : `is another unit (serial ${identity.serial})`;
-  context.operator.warn(
-    `${title} ${doubt}: its own calibration is left alone; --with-calibration takes the backup's`,
-  );
+  if ((await new Target(objects, wishes.filter(isCalibration)).differences()).length) {
+    context.operator.warn(
+      `${title} ${doubt}: its own calibration is left alone; --with-calibration takes the backup's`,
+    );
+  }
   return new Target(objects, wishes.filter((wish) => !isCalibration(wish)));
 }
 
@@ -128,7 +130,7 @@ async function compare(
   options: ApplyOptions & { writing: boolean },
 ): Promise<{ target: Target; differences: Difference[] }[]> {
   return await allFinished(nodes.map(async (saved) => {
-    const target = targetFor(await open(saved.node), saved, options);
+    const target = await targetFor(await open(saved.node), saved, options);
     return { target, differences: await target.differences() };
   }));
 }

@@ -1,6 +1,7 @@
 import type { Cancel } from "../base/clock.ts";
 import { allFinished, CantripError } from "../base/errors.ts";
 import { parseBitrate, parseDuration, parseNode } from "../base/numbers.ts";
+import { known } from "../base/options.ts";
 import { Lss } from "../canopen/lss.ts";
 import type { Master, SdoIds } from "../canopen/master.ts";
 import { heartbeatFrame, produce, syncFrames, timeFrame } from "../canopen/producers.ts";
@@ -178,17 +179,21 @@ export class Network implements AsyncDisposable {
 
   /** The configuration of these nodes; with none, of the whole bus. */
   async backup(...nodes: number[]): Promise<Backup> {
-    return await takeBackup(await this.#directory.openAll(nodes.map(parseNode)));
+    return await takeBackup(await this.#directory.openAll(nodes.flat().map(parseNode)));
   }
 
   /** Where the nodes differ from a backup. */
   diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
-    return diffBackup(this.#directory.open, backup, options);
+    return diffBackup(this.#directory.open, backup, known(options, ["withCalibration"]));
   }
 
   /** Writes what differs, verifies it, and saves each changed node once. Returns what differed. */
   apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
-    return applyBackup({ context: this.#context, open: this.#directory.open }, backup, options);
+    return applyBackup(
+      { context: this.#context, open: this.#directory.open },
+      backup,
+      known(options, ["withCalibration"]),
+    );
   }
 
   /** Stops what was started here, and closes the bus. */
@@ -204,7 +209,7 @@ export class Network implements AsyncDisposable {
 
   /** On a whole bus, nodes that measure nothing are passed over. */
   async #sensors(nodes: number[]): Promise<Objects[]> {
-    const opened = await this.#directory.openAll(nodes.map(parseNode));
+    const opened = await this.#directory.openAll(nodes.flat().map(parseNode));
     const sensors = opened.filter(({ profile }) => nodes.length || profile.channels.length);
     if (!sensors.length) {
       throw new CantripError(

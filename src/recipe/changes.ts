@@ -30,6 +30,8 @@ export interface PlannedWrite {
   entry: Entry | undefined;
   /** Absent where the old value cannot be read, or the write is a command. */
   old: Uint8Array | undefined;
+  /** What undoing it does, in words. */
+  undoing: string;
 }
 
 const LONGEST_RECORDED = 64;
@@ -82,5 +84,8 @@ export async function describeWrite(
     text: `node ${node} ${nameOf(subject)}: ${effect}`,
     outcome: "planned",
   };
-  return { change, entry, old };
+  const undoing = `node ${node} ${nameOf(subject)}: back to ${old && words(old)}, from ${
+    words(data)
+  }`;
+  return { change, entry, old, undoing };
 }

@@ -1,6 +1,7 @@
 /** What a recipe says of itself. It comes out of the sandbox, so it is checked like any input. */
 import { FileError } from "../base/errors.ts";
 import { validate } from "../base/schema.ts";
+import { didYouMean } from "../base/suggest.ts";
 import * as v from "../base/valibot.ts";
 import { PERMISSION_NAMES } from "../device/context.ts";
 import type { ParamTypes, Recipe } from "./define.ts";
@@ -59,6 +60,10 @@ const DECLARATION = v.object({
 });
 
 export function checkDeclaration(data: unknown, file: string): Declaration {
+  for (const key of Object.keys(Object(data)).filter((key) => !(key in DECLARATION.entries))) {
+    const advice = didYouMean(key, Object.keys(DECLARATION.entries));
+    if (advice) throw new FileError(`${file}: defineRecipe has no "${key}"${advice}`);
+  }
   try {
     return validate(DECLARATION, { file: "", data, line: () => 0 });
   } catch (error) {

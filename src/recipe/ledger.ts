@@ -155,7 +155,7 @@ export class Ledger {
   async #download(target: Target, data: Uint8Array, options?: TransferOptions): Promise<void> {
     const { node, index, sub } = target;
     const objects = await this.#objects(node, options);
-    const { change, entry, old } = await describeWrite(objects, target, data);
+    const { change, entry, old, undoing } = await describeWrite(objects, target, data);
     const { identity, profile } = objects;
     const calibrates = profile.channels.some(({ calibration }) =>
       entry && calibration?.command === entry.name
@@ -181,6 +181,7 @@ export class Ledger {
       ? {
         kind: "write",
         ...request,
+        text: undoing,
         data: toHex(old),
         wrote: toHex(readsAs(entry, data)),
         deferred: entry?.deferred,

@@ -77,7 +77,8 @@ export function recoveryPlan(entries: readonly JournalEntry[]): string[] {
     : plan?.moves.slice(progress?.count).map((move) => `node ID ${originOf(move)} → ${move.to}`) ??
       [];
   const values = standingEntries(entries).toReversed().flatMap((entry) => {
-    if (entry.kind === "write" || entry.kind === "commit") return `undo ${entry.text}`;
+    if (entry.kind === "write") return entry.text;
+    if (entry.kind === "commit") return `${entry.text} again`;
     if (entry.kind === "state" && entry.old) return `node ${entry.node}: back to ${entry.old}`;
     return entry.kind === "tune" ? `adapter: back to ${formatBitrate(entry.old)}` : [];
   });

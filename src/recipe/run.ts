@@ -9,7 +9,7 @@ import {
   UsageError,
 } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { list, printable, table } from "../base/text.ts";
+import { count, list, printable, table } from "../base/text.ts";
 import { type Permission, PERMISSION_NAMES, PERMISSIONS } from "../device/context.ts";
 import type { Session } from "../network/session.ts";
 import { checkDeclaration, type Declaration } from "./declaration.ts";
@@ -127,6 +127,8 @@ export class LoadedRecipe {
     if (undoing) base.say(undoing);
     try {
       const { record: data, certificates } = record.finish(outcome);
+      const made = outcome.changes.filter((change) => change.outcome === "done").length;
+      if (outcome.error === undefined && !dryRun) base.say(`Done, with ${count(made, "change")}`);
       for (const path of certificates) base.say(`Certificate: ${path}`);
       base.say(`Record: ${record.path}`);
       return { ...outcome, record: data };

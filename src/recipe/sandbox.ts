@@ -211,6 +211,9 @@ function explain(wire: WireError, file: string): Error {
     const cause = first.replace(/^.*?(parsed|SyntaxError): | at file:\/\/.*$/g, "");
     return new FileError(`${place || `${short(file)}: `}the recipe does not compile: ${cause}`);
   }
+  if (/\.(read|write|save|measure) is not a function/.test(first)) {
+    error.message += '; is an "await" missing?';
+  }
   const name = error.name === "Error" ? "" : `${error.name}: `;
   return new CantripError(
     `${place || `${short(file)}: `}${name}${error.message.split("\n    at ")[0]}`,

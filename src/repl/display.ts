@@ -108,6 +108,7 @@ export function explainError(error: unknown, scope: Record<string, unknown>): st
   if (error instanceof CantripError || !(error instanceof Error)) return describeError(error);
   const variable = /^(\S+) is not defined$/.exec(error.message)?.[1];
   const method = /\.(\w+) is not a function/.exec(error.message)?.[1];
+  if (variable === "exit" || variable === "quit") return "Ctrl-D or .exit ends the REPL";
   if (variable === "sim") return "sim is there only on the simulated bus (--bus sim)";
   if (variable) {
     const advice = didYouMean(variable, Object.keys(scope)) || "; try help()";

@@ -70,6 +70,11 @@ export class Editor {
     )[0] ?? "";
   }
 
+  remember(line: string): void {
+    this.#history.add(line);
+    Object.assign(this.#readline, { history: [...this.#history.lines] });
+  }
+
   /** Takes back a question that nobody waits for any more. */
   withdraw(): void {
     if (this.#open) this.#abandon("", undefined);

@@ -59,7 +59,9 @@ export class Evaluator {
         `with (${RUNTIME}.scope) return (async () => {${body}\n})()`,
       );
       const result = await this.#settle(run(this.#runtime)) as [unknown] | undefined;
-      if (result) await use(await this.#settle(result[0]));
+      const value = await this.#settle(result?.[0]);
+      const pending = Array.isArray(value) && value.some((item) => item instanceof Promise);
+      if (result) await use(pending ? await this.#settle(Promise.all(value)) : value);
     } finally {
       if (this.signal.aborted) this.#cancel = new AbortController();
     }

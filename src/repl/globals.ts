@@ -32,9 +32,9 @@ export function makeGlobals(
 
   const watch = (...args: WatchArgument[]): Promise<void> => {
     const flat = args.flat().map((it) => it instanceof Device ? it.node : it);
-    const options = flat.find((it) => typeof it === "object") ?? {};
+    const { out, ...options } = flat.find((it) => typeof it === "object") ?? {};
     return evaluator.track(
-      showStream(net.stream(flat.filter((it) => typeof it !== "object"), options), options),
+      showStream(net.stream(flat.filter((it) => typeof it !== "object"), options), { out }),
     );
   };
   // A script has no Ctrl-C to end a trace with, so there one without a duration runs beside it.

@@ -50,15 +50,15 @@ export const TOPICS: Record<string, Topic> = {
       ["device(1).errors()", "the error history, in words"],
       ['device(1).pdo("tpdo1")', "a PDO's settings"],
       ['device(1).configurePdo("tpdo2", { type: 1 })', "change them safely"],
-      ["device(1).tare()", "also zeroAngle, offsetTo, calibrate"],
+      ["device(1).tare()", "also zeroAngle, calibrate"],
     ],
   },
   watch: {
     about: "Shows live readings until Ctrl-C, and puts the nodes back as they were.",
     examples: [
       ['watch({ duration: "1s" })', "the whole bus"],
-      ["watch(16, { period: 100, duration: 500 })", 'add out: "log.csv" for a file'],
-      ["for await (const r of device(3).stream()) break", "readings for your own code"],
+      ["watch(16, { period: 100, duration: 500 })", 'also out: "log.csv"'],
+      ["for await (const r of device(3).stream()) break", "in your own code"],
     ],
   },
   trace: {

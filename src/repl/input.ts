@@ -1,15 +1,18 @@
 /** Where the REPL's lines come from: a terminal or a pipe. */
+import { CancelledError } from "../base/errors.ts";
 import { type Asker, askOnStdin } from "../terminal/operator.ts";
 import { screenSize, wrap, writeRaw } from "../terminal/screen.ts";
 import { StdinLines } from "../terminal/stdin_lines.ts";
 import { Editor, type EditorHooks, INTERRUPTED } from "./editor.ts";
 import type { History } from "./history.ts";
-import { continues, isUnfinished } from "./source.ts";
+import { continues, isUnfinished, onOneLine } from "./source.ts";
 
 export interface Input {
   read(prompt: () => string): Promise<string | typeof INTERRUPTED | undefined>;
   /** The next line, if it is there already. */
   peek(): string | undefined;
+  /** Adds a line to the history. */
+  remember?(line: string): void;
   ask: Asker;
   withdraw(): void;
   close(): void;
@@ -35,13 +38,15 @@ export function terminalInput(history: History, hooks: EditorHooks): Input {
   return {
     read: (prompt) => editor.read(prompt),
     peek: () => editor.peek(),
+    remember: (line) => editor.remember(line),
     async ask(prompt): Promise<string | undefined> {
       const lines = wrap(prompt, screenSize().columns - 4).split("\n");
       const last = lines.pop();
       for (const line of lines) writeRaw(Deno.stdout, `${line}\n`);
       const answer = await editor.read(() => `${last} `, { question: true });
-      if (answer === INTERRUPTED) hooks.cancel();
-      return answer === INTERRUPTED ? undefined : answer;
+      if (answer !== INTERRUPTED) return answer;
+      hooks.cancel();
+      throw new CancelledError("Cancelled");
     },
     withdraw: () => editor.withdraw(),
     close: () => editor.close(),
@@ -62,7 +67,10 @@ export async function readStatement(
     const line = await input.read(text === undefined ? prompt : () => "... ");
     if (line === INTERRUPTED) return "";
     if (line === undefined) return text;
+    if (line.trim() === ".exit") return line;
     text = text === undefined ? line : `${text}\n${line}`;
   } while (!isDotCommand(text) && (isUnfinished(text) || continues(input.peek())));
+  const joined = text.includes("\n") ? onOneLine(text) : undefined;
+  if (joined) input.remember?.(joined);
   return text;
 }

@@ -135,9 +135,15 @@ class Repl {
 
   async #execute(text: string, session: Session, handles: Handles): Promise<void> {
     if (isDotCommand(text)) return await this.#command(text.trim());
+    if (/^(read|write|measure|watch|nmt|run) +[\w-]+(\s|$)/.test(text)) {
+      throw new UsageError(
+        'This prompt takes TypeScript, such as device(16).read("pressure"); try help()',
+      );
+    }
     handles.lastRead = undefined;
     await this.#evaluator.evaluate(text, async (value) => {
       if (value === undefined) return;
+      if (value === this.#evaluator.scope.help) return (value as () => void)();
       if (value instanceof Stream) return await this.#evaluator.track(showStream(value, {}));
       const { lastRead } = handles;
       const justRead = lastRead && lastRead.value === value && /\.read\([^()]*\);?\s*$/.test(text);

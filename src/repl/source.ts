@@ -66,3 +66,24 @@ export function continues(line: string | undefined): boolean {
   return /^\s*(\??\.(?!(save|exit|help|history)(\s|$))[a-z_$]|(else|catch|finally)\b|&&|\|\||\?\s|:\s)/i
     .test(line ?? "");
 }
+
+/** The statement without its line breaks, for the history; nothing if it would mean something else. */
+export function onOneLine(text: string): string | undefined {
+  const shape = (code: string): string =>
+    JSON.stringify(
+      parseInput(code).tree,
+      (key, value) => key === "start" || key === "end" ? 0 : value,
+    );
+  const spaced = text.replace(/\s*\n\s*/g, " ");
+  const separated = text.replace(/(?<=[\w)\]"'`])\s*\n\s*(?=[a-z_$])/gi, "; ").replace(
+    /\s*\n\s*/g,
+    " ",
+  );
+  return [spaced, separated].find((line) => {
+    try {
+      return shape(line) === shape(text);
+    } catch {
+      return false;
+    }
+  });
+}

@@ -1,6 +1,7 @@
 /** Live traffic in words. */
 import { type Cancel, sleep } from "../base/clock.ts";
 import { parseDuration, parseNode, range } from "../base/numbers.ts";
+import { known } from "../base/options.ts";
 import type { Frame } from "../can/frame.ts";
 import type { Context } from "../device/context.ts";
 import { notify, print } from "../terminal/screen.ts";
@@ -29,7 +30,9 @@ export class Tracer {
 
   /** Traces in the background, while the prompt stays free. */
   on(what: number | TraceOptions = {}): void {
-    const { node = [], service = [], brief } = typeof what === "object" ? what : { node: what };
+    const { node = [], service = [], brief } = typeof what === "object"
+      ? known(what, ["node", "service", "duration", "brief"])
+      : { node: what };
     const filter = {
       nodes: [node].flat().map(parseNode),
       services: [service].flat().map(parseService),

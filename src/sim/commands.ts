@@ -16,6 +16,6 @@ export function runCommand(bench: Simulator, line: string): string {
     const typed = parseQuantity(first);
     if (!typed || typed.unit) throw new UsageError(`"${first}" is not a plain number`);
     bench.apply(parseNode(node), Number(typed.value), second);
-  } else throw new UsageError(`"${line.trim()}" is no command; use ${COMMAND_HELP}`);
+  } else throw new UsageError(`"${line.trim()}" is none of these: ${COMMAND_HELP}`);
   return `Done: ${line.trim()}`;
 }

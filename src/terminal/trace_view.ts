@@ -1,7 +1,10 @@
+import { printable } from "../base/text.ts";
 import { formatFrame, type Frame } from "../can/frame.ts";
+import { isTerminal, screenSize, wrap } from "./screen.ts";
 
 /** Lines of a trace: seconds since its first frame, the frame, and what it means. */
 export class TraceView {
+  readonly #columns = isTerminal(Deno.stdout) ? screenSize().columns : undefined;
   #start: number | undefined;
 
   line(frame: Frame, text: string): string {
@@ -9,6 +12,12 @@ export class TraceView {
     const time = frame.time === undefined
       ? ""
       : `${(frame.time - (this.#start ?? 0)).toFixed(4).padStart(9)}  `;
-    return `${time}${formatFrame(frame).padEnd(20)}  ${text}`;
+    const head = `${time}${formatFrame(frame).padEnd(20)}  `;
+    if (!this.#columns) return head + printable(text);
+    return head +
+      wrap(printable(text), Math.max(30, this.#columns - head.length - 2)).replaceAll(
+        "\n",
+        `\n${" ".repeat(head.length + 2)}`,
+      );
   }
 }

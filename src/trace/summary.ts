@@ -1,8 +1,8 @@
 /** Counts, periods, gaps and errors per node, in memory that does not grow with the log. */
-import { count, table } from "../base/text.ts";
+import { count, list, table } from "../base/text.ts";
 import { formatId, type Frame } from "../can/frame.ts";
 import { isBootUp } from "../canopen/nmt.ts";
-import { ABORT_COMMAND } from "../canopen/sdo_codec.ts";
+import { ABORT_COMMAND, SDO_REQUEST } from "../canopen/sdo_codec.ts";
 import { STANDARD_ID } from "../profile/standard.ts";
 import { type Decoder, type Filter, passes } from "./decoder.ts";
 import type { Service } from "./services.ts";
@@ -164,20 +164,32 @@ export class Summariser {
 }
 
 export function formatSummary({ frames, errorFrames, duration, nodes }: LogSummary): string {
-  const rows = nodes.flatMap(({ node, profile, frames, aborts, emergencies, bootUps, flows }) => {
-    const remarks = [
-      profile,
-      aborts && count(aborts, "abort"),
-      emergencies && `${emergencies} emergency`,
-      bootUps && count(bootUps, "boot-up"),
-    ];
-    const total = [String(node || "-"), "all", "", String(frames), "", "", ""];
-    return [[...total, remarks.filter(Boolean).join(", ")], ...flows.map(flowRow)];
-  });
+  // A scan asks every ID, and would bury the nodes that are there.
+  const silent = nodes.filter(({ node, flows }) =>
+    flows.every(({ id }) => parseInt(id, 16) === SDO_REQUEST + node)
+  );
+  const rows = nodes.filter((it) => !silent.includes(it)).flatMap(
+    ({ node, profile, frames, aborts, emergencies, bootUps, flows }) => {
+      const remarks = [
+        profile,
+        aborts && count(aborts, "abort"),
+        emergencies && `${emergencies} emergency`,
+        bootUps && count(bootUps, "boot-up"),
+      ];
+      const total = [String(node || "-"), "all", "", String(frames), "", "", ""];
+      return [[...total, remarks.filter(Boolean).join(", ")], ...flows.map(flowRow)];
+    },
+  );
   const span = duration === null ? "" : ` in ${duration} s`;
   const heading = `${count(frames, "frame")}${span}, ${count(errorFrames, "error frame")}`;
   const columns = ["node", "service", "id", "frames", "period", "longest", "gaps"];
-  return rows.length ? `${heading}\n${table([columns, ...rows], [0, 3, 4, 5, 6])}` : heading;
+  const body = rows.length ? [table([columns, ...rows], [0, 3, 4, 5, 6])] : [];
+  const ids = silent.length > 10
+    ? `${silent.length} IDs`
+    : `ID ${list(silent.map(({ node }) => node))}`;
+  return [heading, ...body, ...silent.length ? [`Asked by SDO and never heard: ${ids}`] : []].join(
+    "\n",
+  );
 }
 
 function flowRow({ service, id, frames, period, longestInterval, gaps }: FlowSummary): string[] {

@@ -156,7 +156,7 @@ Deno.test("bash completes commands, recipes, objects and flags", async () => {
     CANTRIP.map((word) => `'${word}'`).join(" ")
   } "$@"; }; eval "$(cantrip completions bash)"
     try() { COMP_WORDS=(cantrip "$@"); COMP_CWORD=$#; _cantrip; echo "\${COMPREPLY[*]}"; }
-    try rec; try run ze; try read 16 alarm.le; try watch --pe; try nmt pre`;
+    try rec; try run ze; try read 16 alarm.le; try watch --pe; try nmt pre; try run tare --no`;
   const { stdout } = await execute(["bash", "-c", script]);
-  assert.equal(stdout, "recover record\nzero-angle\nalarm.level\n--period\npreop\n");
+  assert.equal(stdout, "recover record\nzero-angle\nalarm.level\n--period\npreop\n--node\n");
 });

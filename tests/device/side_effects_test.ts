@@ -68,3 +68,24 @@ rigTest("a float is not written to an object that is known to be an integer", FI
   );
   assert.deepEqual(rig.changes(), []);
 });
+
+rigTest("an argument that would be ignored is refused", FIVE, async (rig) => {
+  const sensor = await rig.net.device(PRESSURE);
+  await assert.rejects(sensor.write("alarm.level", 750, "kPa" as never), /"kPa" is one too many/);
+  await assert.rejects(
+    sensor.write("alarm.level", 6, { save: true } as never),
+    /"save" is no option/,
+  );
+  assert.throws(() => sensor.stream({ duraton: 100 } as never), /did you mean "duration"/);
+  assert.deepEqual(rig.changes(), []);
+});
+
+rigTest(
+  "a save comes after the write before it, even if that was not awaited",
+  FIVE,
+  async (rig) => {
+    const sensor = await rig.net.device(PRESSURE);
+    await Promise.all([sensor.write("alarm.level", 7.5), sensor.save()]);
+    assert.deepEqual(rig.changes(), ["610#220A9501EE020000", "610#2210100173617665"]);
+  },
+);

@@ -140,7 +140,10 @@ Deno.test("after a kill, other commands mention the run and recover undoes it", 
   await running.finish();
   const during = await cantrip("read 16 alarm.level --timeout 5s", launch);
   assert.match(during.stdout + during.stderr, /7.5 bar.*cantrip recover/s);
-  assert.match((await cantrip("recover --dry-run", launch)).stdout, /undo node 16.*alarm.level/);
+  assert.match(
+    (await cantrip("recover --dry-run", launch)).stdout,
+    /node 16 alarm.level.*back to 5 bar, from 7.5 bar/,
+  );
   assert.match((await cantrip("recover --timeout 5s", launch)).stdout, /Undone:/);
   const after = await cantrip("read 16 alarm.level --json --timeout 5s", launch);
   assert.deepEqual([JSON.parse(after.stdout).value, after.stderr], [5, ""]);

@@ -62,6 +62,8 @@ Deno.test("input may span lines or be pasted, and the history outlasts the REPL"
     assert.match(await repl.press("", /ok> $/), /simulated.*sim@125k ok> $/s);
     await repl.press("function twice(n: number): number {\r", /\.\.\. $/);
     await repl.press("return 2 * n }\r", /ok> $/);
+    await repl.press("\x1b[A", /function twice.*return 2 \* n }/s);
+    await repl.press(CLEAR, /ok> $/);
     await repl.press("const a = twice(\r 21)\ra + 1000\r", /1042/);
     await repl.enter("_ + 1", /1043/);
     assert.doesNotMatch(await repl.enter("scna()", /did you mean "scan"/), /\n\s+at /);

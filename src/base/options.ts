@@ -1,0 +1,24 @@
+import { UsageError } from "./errors.ts";
+import { didYouMean } from "./suggest.ts";
+import { list } from "./text.ts";
+
+/**
+ * Types are not checked at the prompt or in a running recipe, and an argument that is ignored there,
+ * as the last in `write("level", 750, "kPa")`, would write a wrong value.
+ */
+export function known<T extends object | undefined>(
+  options: T,
+  keys: readonly (keyof NonNullable<T> & string)[],
+): T {
+  if (options === undefined) return options;
+  if (typeof options !== "object" || options === null) {
+    throw new UsageError(
+      `The argument ${Deno.inspect(options)} is one too many; ` +
+        'a unit or a sub-index goes inside the quotes, as in "750 kPa" or "1018:4"',
+    );
+  }
+  const unknown = Object.keys(options).find((key) => !(keys as readonly string[]).includes(key));
+  if (unknown === undefined) return options;
+  const advice = didYouMean(unknown, keys) || `; there is ${list(keys)}`;
+  throw new UsageError(`"${unknown}" is no option here${advice}`);
+}
