@@ -10,8 +10,10 @@ export class Mutex {
     return result;
   }
 
-  /** Resolves once every task given so far has ended. */
-  async idle(): Promise<void> {
-    await this.#last;
+  /** A turn that lasts to the end of a `using`. Unlike {@link run}, it keeps the caller in stack traces. */
+  turn(): Promise<Disposable> {
+    return new Promise((granted) => {
+      void this.run(() => new Promise<void>((done) => granted({ [Symbol.dispose]: done })));
+    });
   }
 }

@@ -57,7 +57,7 @@ export function refusal(
   const all = PERMISSION_NAMES.filter((name) => granted.includes(name) || missing.includes(name));
   return new PermissionError(
     `Refused: ${what} needs ${list(missing.map((name) => `"${name}"`))}; ` +
-      `declare that in the recipe's permissions, or allow it with --grant ${all.join(",")}`,
+      `allow it with --grant ${all.join(",")} (--yes grants only the recipe's "permissions")`,
   );
 }
 

@@ -99,15 +99,14 @@ export class Device {
   }
 
   /** Checks the value against the profile, writes it once, and reads it back. */
-  write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
-    return this.#changes.run(async () => {
-      const written = await writeObject(this.#objects, object, {
-        ...known(options, ACCESS),
-        input: value,
-      });
-      this.#readdressed ||= this.#objects.dictionary.at(written)?.role === "address";
-      return written;
+  async write(object: string, value: Input, options?: AccessOptions): Promise<Written> {
+    using _ = await this.#changes.turn();
+    const written = await writeObject(this.#objects, object, {
+      ...known(options, ACCESS),
+      input: value,
     });
+    this.#readdressed ||= this.#objects.dictionary.at(written)?.role === "address";
+    return written;
   }
 
   /** The whole dictionary, with live values. */
@@ -116,17 +115,17 @@ export class Device {
   }
 
   /** Stores the present settings in EEPROM. */
-  save(): Promise<void> {
-    return this.#changes.run(async () => {
-      const { store = "save" } = this.#readdressed && this.#objects.profile.sdoRoute || {};
-      for (const name of new Set(["save", store])) await save(this.#objects, name);
-      this.#readdressed = false;
-    });
+  async save(): Promise<void> {
+    using _ = await this.#changes.turn();
+    const { store = "save" } = this.#readdressed && this.#objects.profile.sdoRoute || {};
+    for (const name of new Set(["save", store])) await save(this.#objects, name);
+    this.#readdressed = false;
   }
 
   /** Loads the factory settings, after a warning of what will be lost. */
-  restoreDefaults(): Promise<void> {
-    return this.#changes.run(() => restoreDefaults(this.#objects));
+  async restoreDefaults(): Promise<void> {
+    using _ = await this.#changes.turn();
+    await restoreDefaults(this.#objects);
   }
 
   /** Its NMT state, where it has a way to tell. */
@@ -157,8 +156,9 @@ export class Device {
   }
 
   /** Changes a PDO in the safe order, writing only what differs. */
-  configurePdo(pdo: PdoName, settings: PdoSettings): Promise<void> {
-    return this.#changes.run(() => configurePdo(this.#objects, pdo, known(settings, PDO)));
+  async configurePdo(pdo: PdoName, settings: PdoSettings): Promise<void> {
+    using _ = await this.#changes.turn();
+    await configurePdo(this.#objects, pdo, known(settings, PDO));
   }
 
   /** Delivers a TPDO's values by name, as it is mapped and scaled now. It marks no faults. */

@@ -146,7 +146,7 @@ rigTest(
   "an ID that was waiting to be stored does not come along with the new rate",
   FIVE,
   async (rig) => {
-    await (await rig.net.device(ANGLE)).write("node.id", PRESSURE);
+    await rig.net.master.download({ node: ANGLE, index: 0x5999, sub: 2 }, Uint8Array.of(PRESSURE));
     await rig.net.rebaud("500k");
     assert.equal(rig.node(ANGLE).stored.node, ANGLE);
   },
