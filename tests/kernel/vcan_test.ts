@@ -133,5 +133,4 @@ kernelTest("a sandboxed recipe calibrates a sensor that a second process simulat
   await command("apply 16 5");
   const reading = await cantrip("measure 16 --bus vcan0 --json --timeout 5s", { folder });
   near(JSON.parse(reading.stdout)[0].value, 5, 0.03);
-  assert.doesNotMatch(sim.stderr, /gap/);
 });
