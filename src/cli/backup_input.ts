@@ -14,7 +14,7 @@ export async function loadBackup(
   globals: Globals,
 ): Promise<{ backup: Backup; globals: Globals }> {
   const { readBackup, readDcf } = await import("../network/backup_file.ts");
-  if (!/\.dcf$/i.test(file)) return { backup: readBackup(file), globals };
+  if (!/\.(dcf|eds)$/i.test(file)) return { backup: readBackup(file), globals };
   const { backup, profile } = readDcf(file, await loadCatalog(globals.profile));
   return {
     backup,

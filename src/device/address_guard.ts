@@ -8,6 +8,11 @@ import type { Objects } from "./objects.ts";
 
 export async function guardAddress(objects: Objects, entry: Entry, raw: number): Promise<void> {
   const { node, title, context, profile: { sdoRoute: route } } = objects;
+  if (!route) {
+    await context.operator.confirm(
+      `By its name, ${entry.name} is the node ID or bit rate, and a wrong value makes ${title} unreachable. Write it?`,
+    );
+  }
   if (entry.name === route?.node && raw !== node && await answers(context, raw)) {
     throw new CantripError(`Refused: ID ${raw} is in use; "run commission" can swap IDs`);
   }

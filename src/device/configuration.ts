@@ -11,6 +11,7 @@ import { channelSettings } from "../profile/scaling.ts";
 import { formatValue, interpret, present, type Scale, showRaw } from "../profile/values.ts";
 import { pointsAreCurrent } from "./calibration_points.ts";
 import { check, stopIfCancelled } from "./context.ts";
+import { Loans } from "./loans.ts";
 import { type Objects, sameValue } from "./objects.ts";
 import { type PdoName, type RawPdo, readMapping, TIMING_PARTS, writePdo } from "./pdo_setup.ts";
 import { type Shifted, shiftedBy } from "./rescaling.ts";
@@ -38,6 +39,10 @@ export interface Wish {
   blame(error: unknown): unknown;
 }
 
+async function ownValue(objects: Objects, entry: Entry): Promise<Value | undefined> {
+  return Loans.of(objects).ownValue(entry.name, await unless(isAbort, objects.get(entry)));
+}
+
 export async function takeValues(
   objects: Objects,
   role: "setting" | "calibration",
@@ -60,7 +65,7 @@ export async function takeValues(
     // Slots past the count hold leftovers, which would show as drift.
     const isMapping = pdoOf(index)?.mapping;
     if (isMapping && sub > Number(mappedCounts.get(index) ?? 0)) continue;
-    const raw = await unless(isAbort, objects.get(entry));
+    const raw = await ownValue(objects, entry);
     if (isMapping && !sub) mappedCounts.set(index, raw);
     if (raw !== undefined) {
       values[name] = written(entry, raw, { node, scale: await objects.scale(entry) });
@@ -142,7 +147,7 @@ export class Target {
   async #compare(item: Item): Promise<Difference | undefined> {
     const { entry } = item;
     const { raw, scale } = await this.#wanted(item);
-    const found = await unless(isAbort, this.#objects.get(entry));
+    const found = await ownValue(this.#objects, entry);
     const effective = entry.forcedBits ? (Number(raw) | entry.forcedBits) >>> 0 : raw;
     if (found !== undefined && sameValue(found, effective)) return undefined;
     const shown = found === undefined ? "(not readable)" : showRaw(entry, found, scale);

@@ -5,7 +5,7 @@ import type { Entry } from "../profile/model.ts";
 import { keywordValue } from "../profile/values.ts";
 import { demand } from "./context.ts";
 import { awaitAnswer } from "./identify.ts";
-import { withoutLoans } from "./loans.ts";
+import { Loans } from "./loans.ts";
 import { readState, returnToState } from "./nmt_state.ts";
 import type { Objects } from "./objects.ts";
 
@@ -23,7 +23,7 @@ function storageObject(objects: Objects, name: string, task: string): Entry {
 export async function save(objects: Objects, name = "save"): Promise<void> {
   const { faultMask } = objects.profile.storage;
   storageObject(objects, name, "save its settings with");
-  await withoutLoans(objects, () => sendKeyword(objects, name));
+  await Loans.of(objects).without(objects, () => sendKeyword(objects, name));
   if (faultMask && await objects.number("error.register") & faultMask) {
     throw new VerifyError(
       `${objects.title} confirmed the save but reports an EEPROM fault: nothing is stored`,

@@ -1,9 +1,8 @@
 /** The changes that a stream makes to a node, and putting them back. */
-import type { Cancel } from "../base/clock.ts";
 import { keepGuarding } from "../canopen/guarding.ts";
 import type { NmtState } from "../canopen/nmt.ts";
 import { type Entry, isWritable } from "../profile/model.ts";
-import { noteLoan } from "./loans.ts";
+import { Loans } from "./loans.ts";
 import { lifeTime, readState } from "./nmt_state.ts";
 import type { Objects } from "./objects.ts";
 import {
@@ -21,18 +20,16 @@ const LONGEST_PERIOD_MS = 0xffff;
 export class StreamSetup {
   readonly #objects: Objects;
   readonly #period: number | undefined;
-  /** What the PDOs had, and what they were given instead. */
-  readonly #timings = new Map<PdoName, { old: RawPdo; wanted: RawPdo }>();
-  #endLoan: Cancel | undefined;
+  readonly #loans: Loans;
   #state: NmtState | undefined;
   #started = false;
-  #guardFactor: number | undefined;
   /** True while an NMT command on the wire is our own. */
   commanding = false;
 
   /** Without a period, a PDO that already has a timer keeps it. */
   constructor(objects: Objects, period: number | undefined) {
     this.#objects = objects;
+    this.#loans = Loans.of(objects);
     const { minPeriod } = objects.profile.pdo;
     this.#period = period && Math.min(Math.max(Math.round(period), minPeriod), LONGEST_PERIOD_MS);
     if (period && this.#period !== Math.round(period)) {
@@ -44,7 +41,10 @@ export class StreamSetup {
 
   /** Call it before anything is changed. */
   async noteState(): Promise<void> {
-    if (!this.#started) this.#state = await readState(this.#objects);
+    if (this.#started) return;
+    this.#state = await readState(this.#objects);
+    if (!this.#loans.streams.size) this.#loans.state = this.#state;
+    this.#loans.streams.add(this);
   }
 
   /** Puts a PDO on a timer and returns its period; 0 if it cannot be done. */
@@ -68,13 +68,7 @@ export class StreamSetup {
     if (parts.some((it) => old[it] === undefined || !usable(dictionary.get(`${pdo}.${it}`)))) {
       return 0;
     }
-    const originals = Object.fromEntries(parts.map((part) => [part, old[part]]));
-    const earlier = this.#timings.get(pdo);
-    this.#timings.set(pdo, {
-      old: { ...originals, ...earlier?.old },
-      wanted: { ...earlier?.wanted, ...wanted },
-    });
-    this.#borrow();
+    for (const it of parts) this.#loans.note(`${pdo}.${it}`, Number(old[it]), Number(wanted[it]));
     await writePdo(objects, pdo, wanted);
     return period;
   }
@@ -88,8 +82,7 @@ export class StreamSetup {
     const factor = life && await objects.number("guard.factor");
     if (life && !context.master.link().remoteFrames) {
       // Where guarding requests cannot be sent, the node is told not to expect them.
-      this.#guardFactor ??= factor;
-      this.#borrow();
+      this.#loans.note("guard.factor", factor, 0);
       await objects.set("guard.factor", 0);
     }
     this.#started = true;
@@ -106,28 +99,14 @@ export class StreamSetup {
   }
 
   async restore({ keepState }: { keepState: boolean }): Promise<void> {
+    const loans = this.#loans;
+    if (!loans.streams.delete(this) || loans.streams.size) return;
     try {
-      if (this.#started && !keepState && this.#state === "pre-operational") {
+      if (this.#started && !keepState && loans.state === "pre-operational") {
         await this.#command("preop");
       }
-      await this.#put("old");
     } finally {
-      this.#endLoan?.();
-    }
-  }
-
-  #borrow(): void {
-    this.#endLoan ??= noteLoan(this.#objects, {
-      node: this.#objects.node,
-      giveBack: () => this.#put("old"),
-      takeAgain: () => this.#put("wanted"),
-    });
-  }
-
-  async #put(which: "old" | "wanted"): Promise<void> {
-    for (const [pdo, timing] of this.#timings) await writePdo(this.#objects, pdo, timing[which]);
-    if (this.#guardFactor) {
-      await this.#objects.set("guard.factor", which === "old" ? this.#guardFactor : 0);
+      await loans.giveBack(this.#objects);
     }
   }
 

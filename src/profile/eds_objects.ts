@@ -192,12 +192,21 @@ export class ObjectReader {
   }
 }
 
+/** An EDS has no mark for these, so a vendor's objects are judged by their names. */
+const ADDRESS = /node.?(id|n[our]|addr)|knoten|baud|bit.?rate/i;
+const ACTION = /\b(reset|restore|save|store|teach|tare|zero)/i;
+
 /** Process data is no setting: a backup that wrote a control word back would move the machine. */
 function roleOf(entry: Entry, { processData, refused }: Record<string, boolean>): Role {
   const { access, index, mappable, type } = entry;
   if (access === "wo" || index === 0x1010 || index === 0x1011) return "command";
   const program = index >= 0x1f50 && index <= 0x1f57;
-  const live = processData || refused || program || (mappable && index >= 0x2000);
+  const words = index >= 0x2000 && index < 0x6000 ? `${entry.group} ${entry.label}` : "";
+  if (access === "rw" && ADDRESS.test(words) && !/serial|rs.?(232|485)|uart/i.test(words)) {
+    return "address";
+  }
+  const live = ACTION.test(words.replaceAll("_", " ")) || processData || refused || program ||
+    (mappable && index >= 0x2000);
   return access === "rw" && !live && type !== "domain" ? "setting" : "data";
 }
 

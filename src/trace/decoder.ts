@@ -98,7 +98,9 @@ export class Decoder {
       case "sync":
         return data.length ? `SYNC ${data[0]}` : "SYNC";
       case "time":
-        return data.length === 6 ? `TIME ${decodeValue("time-of-day", data)}` : `TIME ${bytes}`;
+        return data.length >= 6
+          ? `TIME ${decodeValue("time-of-day", data.subarray(0, 6))}`
+          : `TIME ${bytes}`;
       case "lss":
         return id === LSS_REQUEST
           ? `LSS ${describeLssRequest(data)}`

@@ -89,3 +89,34 @@ rigTest(
     assert.deepEqual(rig.changes(), ["610#220A9501EE020000", "610#2210100173617665"]);
   },
 );
+
+rigTest(
+  "overlapping streams put back what was there before both, and a backup has that",
+  FIVE,
+  async (rig) => {
+    const sensor = await rig.net.device(PRESSURE);
+    const [first, second] = [sensor.stream({ period: 20 }), sensor.stream({ period: 50 })];
+    await first.next();
+    await second.next();
+    assert.equal((await rig.net.backup(PRESSURE)).nodes[0].settings["tpdo1.period"], "1000 ms");
+    await take(first, 1);
+    assert.equal(rig.node(PRESSURE).state, "operational");
+    await take(second, 1);
+    assert.deepEqual([await sensor.read("tpdo1.period"), rig.node(PRESSURE).state], [
+      1000,
+      "pre-operational",
+    ]);
+  },
+);
+
+rigTest("a period that is written and saved during a stream lasts", FIVE, async (rig) => {
+  const sensor = await rig.net.device(PRESSURE);
+  for await (const _ of sensor.stream({ period: 20 })) {
+    await sensor.write("tpdo1.period", 500);
+    await sensor.save();
+    break;
+  }
+  assert.equal(await sensor.read("tpdo1.period"), 500);
+  await rig.net.nmt.reset(PRESSURE);
+  assert.equal(await sensor.read("tpdo1.period"), 500);
+});

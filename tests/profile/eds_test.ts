@@ -119,6 +119,23 @@ Deno.test("a node gets the EDS that has its identity", async () => {
   );
 });
 
+Deno.test("a vendor's node ID, bit rate and commands stay out of a backup, and the first two need consent", async () => {
+  const names = ["Node-ID", "CAN Baudrate", "Factory reset", "Preset value", "Serial baud rate"];
+  const text = names.map((name, i) =>
+    `[200${i}]\nParameterName=${name}\nDataType=5\nAccessType=rw\n`
+  ).join("");
+  const profile = readEds(`[DeviceInfo]\nVendorNumber=7\n${text}`, "x.eds");
+  await new Rig([{ profile, node: 5 }], { catalog: catalog.with([profile]) }).run(async (rig) => {
+    assert.deepEqual(Object.keys((await rig.net.backup(5)).nodes[0].settings), [
+      "preset-value",
+      "serial-baud-rate",
+    ]);
+    rig.onConfirm = (question) => Promise.reject(new Error(question));
+    await assert.rejects((await rig.net.device(5)).write("node-id", 9), /unreachable/);
+    assert.deepEqual(rig.changes(), []);
+  });
+});
+
 Deno.test("each sensor's profile survives the export as an EDS", () => {
   const essence = ({ entries }: Profile) =>
     entries.filter(({ implied }) => !implied).map((it) =>
