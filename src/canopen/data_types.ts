@@ -60,7 +60,7 @@ export const TYPES: Record<DataType, TypeInfo> = {
 
 export const TYPE_NAMES = Object.keys(TYPES) as DataType[];
 
-const DAY = 86_400_000;
+export const DAY = 86_400_000;
 /** CANopen counts days from 1984. */
 export const EPOCH = Date.UTC(1984, 0, 1);
 const scratch = new DataView(new ArrayBuffer(8));

@@ -53,10 +53,11 @@ export function addDecode(program: Program): void {
       const reader = new LogReader((frame) => {
         if (summariser) return summariser.add(frame);
         const explained = decoder.explain(frame);
-        const line = globals.json ? jsonLine(frame, explained) : view.line(frame, explained.text);
-        if (passes(explained, filter) && !(options.brief && explained.detail)) {
-          pending += line + "\n";
+        if (!passes(explained, filter) || (options.brief && explained.detail)) {
+          return view.skip(frame);
         }
+        const line = globals.json ? jsonLine(frame, explained) : view.line(frame, explained.text);
+        pending += line + "\n";
       });
       const afterChunk = (): void => {
         if (pending) writeRaw(Deno.stdout, pending);

@@ -1,13 +1,12 @@
 import { every, sleep } from "../base/clock.ts";
 import { FileError } from "../base/errors.ts";
 import { LineFile } from "../base/line_file.ts";
-import { parseDuration } from "../base/numbers.ts";
 import { count } from "../base/text.ts";
 import { formatCandump, interfaceName } from "../trace/candump.ts";
 import { notify } from "../terminal/screen.ts";
 import {
-  argument,
   busOf,
+  DURATION,
   interruption,
   mentionUnfinished,
   open,
@@ -22,11 +21,7 @@ export function addRecord(program: Program): void {
   program.command("record")
     .description("capture traffic in candump's format; it sends nothing")
     .argument("<file>", "it is appended to")
-    .option(
-      "--duration <time>",
-      "stop after this long, such as 10s",
-      argument((text) => parseDuration(text, "s")),
-    )
+    .option(...DURATION)
     .option("--listen-only", "do not even acknowledge frames")
     .action(async (path, { duration = Infinity, listenOnly }) => {
       const globals = program.opts();

@@ -25,6 +25,11 @@ export type Program = Command<[], Globals>;
 export class Failed extends Error {}
 
 export const DRY_RUN = ["--dry-run", "list the changes and send none"] as const;
+export const DURATION = [
+  "--duration <time>",
+  "stop after this long, such as 10s",
+  argument((text) => parseDuration(text, "s")),
+] as const;
 
 /** Makes a parser's complaint into one about the argument that it was given. */
 export function argument<T>(parse: (text: string) => T): (text: string) => T {

@@ -1,18 +1,14 @@
 import { parseDuration } from "../base/numbers.ts";
 import { count } from "../base/text.ts";
 import { notify } from "../terminal/screen.ts";
-import { argument, connect, interruption, parseNodes, type Program } from "./shared.ts";
+import { argument, connect, DURATION, interruption, parseNodes, type Program } from "./shared.ts";
 
 export function addWatch(program: Program): void {
   program.command("watch")
     .description("show live readings, and put the nodes back afterwards")
     .argument("[node...]", "the whole bus by default")
     .option("--period <time>", "between readings, such as 100ms", argument(parseDuration))
-    .option(
-      "--duration <time>",
-      "stop after this long, such as 10s",
-      argument((text) => parseDuration(text, "s")),
-    )
+    .option(...DURATION)
     .option("--out <file>", "append the readings to a CSV file")
     .action(async (words, { period, duration, out }) => {
       const { showStream } = await import("../terminal/watch.ts");

@@ -265,8 +265,8 @@ async function adviseOn(
 export async function listObjects(objects: Objects): Promise<ListedObject[]> {
   const { context, profile, node } = objects;
   const entries = profile.entries.filter(({ implied, assumed }) => !implied && !assumed);
-  const readings = await measure(objects, await openGauges(objects));
   const gauges = await openGauges(objects);
+  const readings = await measure(objects, gauges);
   const listed: ListedObject[] = [];
   for (const [i, entry] of entries.entries()) {
     stopIfCancelled(context);

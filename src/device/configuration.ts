@@ -5,7 +5,7 @@ import { range } from "../base/numbers.ts";
 import { decodeValue, encodeValue, isInteger, type Value } from "../canopen/data_types.ts";
 import { addressKey, parseAddress } from "../canopen/master.ts";
 import { pdoOf } from "../canopen/pdo.ts";
-import { type Entry, forNode, isRelative, isWritable } from "../profile/model.ts";
+import { asRelative, type Entry, forNode, isWritable, withForcedBits } from "../profile/model.ts";
 import { formatPreset, parsePreset } from "../profile/presets.ts";
 import { channelSettings } from "../profile/scaling.ts";
 import { formatValue, interpret, present, type Scale, showRaw } from "../profile/values.ts";
@@ -79,13 +79,8 @@ function written(
   raw: Value,
   { node, scale }: { node: number; scale: Scale },
 ): string | number {
-  const usual = entry.default;
-  if (
-    isRelative(usual) && typeof raw === "number" &&
-    (raw - node & 0x7ff) === (usual.plusNode & 0x7ff)
-  ) {
-    return formatPreset(entry.type, { plusNode: raw - node });
-  }
+  const relative = asRelative(entry, raw, node);
+  if (relative) return formatPreset(entry.type, relative);
   const value = present(entry, raw, scale);
   if (value instanceof Uint8Array) return toHex(value);
   if (typeof value === "number" && !scale.unit) return value;
@@ -144,12 +139,19 @@ export class Target {
     }
   }
 
+  async #vetted(item: Item): Promise<{ raw: Value; scale: Scale }> {
+    const { raw, scale } = await this.#wanted(item);
+    await this.#objects.vet(item.entry, raw, scale).catch((error) =>
+      Promise.reject(item.wish.blame(error))
+    );
+    return { raw, scale };
+  }
+
   async #compare(item: Item): Promise<Difference | undefined> {
     const { entry } = item;
     const { raw, scale } = await this.#wanted(item);
     const found = await ownValue(this.#objects, entry);
-    const effective = entry.forcedBits ? (Number(raw) | entry.forcedBits) >>> 0 : raw;
-    if (found !== undefined && sameValue(found, effective)) return undefined;
+    if (found !== undefined && sameValue(found, withForcedBits(entry, raw))) return undefined;
     const shown = found === undefined ? "(not readable)" : showRaw(entry, found, scale);
     return {
       node: this.#objects.node,
@@ -175,10 +177,7 @@ export class Target {
     const rescales = names.some((name) => this.#scaling.includes(name));
     for (const item of this.#items) {
       if (!names.includes(item.entry.name) || (rescales && item.entry.channel)) continue;
-      const { raw, scale } = await this.#wanted(item);
-      await this.#objects.vet(item.entry, raw, scale).catch((error) =>
-        Promise.reject(item.wish.blame(error))
-      );
+      await this.#vetted(item);
     }
   }
 
@@ -195,10 +194,7 @@ export class Target {
       if (!difference) continue;
       const { name, wanted } = difference;
       report.set(name, { ...report.get(name) ?? difference, wanted });
-      const { raw, scale } = await this.#wanted(item);
-      await objects.vet(item.entry, raw, scale).catch((error) =>
-        Promise.reject(item.wish.blame(error))
-      );
+      const { raw, scale } = await this.#vetted(item);
       const put = (): Promise<unknown> => objects.put(item.entry, raw, { scale });
       await this.#keepMeaning(await shiftedBy(objects, item.entry, put));
       changed.push(item.entry);

@@ -6,7 +6,7 @@ import { range } from "../base/numbers.ts";
 import { wireTime } from "../can/frame.ts";
 import { type Identity, identityOf } from "../canopen/identity.ts";
 import type { Address, TransferOptions } from "../canopen/master.ts";
-import { command, isAbout, SDO_RESPONSE } from "../canopen/sdo_codec.ts";
+import { command, isAbout, SDO_REQUEST, SDO_RESPONSE } from "../canopen/sdo_codec.ts";
 import { ANALOG_CLASS, analogClass, PROCESS_VALUES, withClass } from "../profile/device_classes.ts";
 import type { Profile } from "../profile/model.ts";
 import type { Context } from "./context.ts";
@@ -110,7 +110,7 @@ class Witness {
       if (!values || values.length > 512) return;
       if (id !== SDO_RESPONSE + node) this.#asked[part] = (this.#asked[part] ?? 0) + 1;
       else if ((command(data) & 0xe2) === 0x42) values.push(readUint(data, 4, 4));
-    }, [SDO_RESPONSE + node, 0x600 + node]);
+    }, [SDO_RESPONSE + node, SDO_REQUEST + node]);
   }
 
   get answered(): boolean {

@@ -6,13 +6,19 @@ import { decodeValue, encodeValue, TYPES, type Value } from "../canopen/data_typ
 import { formatIdentity, type Identity, sameIdentity } from "../canopen/identity.ts";
 import { formatAddress, type TransferOptions } from "../canopen/master.ts";
 import { Dictionary } from "../profile/dictionary.ts";
-import { type Entry, isReadable, isWritable, type Profile } from "../profile/model.ts";
+import {
+  type Entry,
+  isReadable,
+  isWritable,
+  type Profile,
+  withForcedBits,
+} from "../profile/model.ts";
 import { channelSettings, scaleOf, scaleSource, type Settings } from "../profile/scaling.ts";
 import { describeLimits, formatValue, refusalOf, type Scale, showRaw } from "../profile/values.ts";
 import type { Context } from "./context.ts";
 import { type Found, readIdentity } from "./identify.ts";
 
-const STORE_TIMEOUT = 5000;
+export const STORE_TIMEOUT = 5000;
 const COMMAND_TIMEOUT = 2000;
 /** A reboot can go unseen, through a gateway for one, so a cached setting is trusted only so long. */
 const CACHE_MS = 2000;
@@ -23,10 +29,6 @@ export function isAbsent(error: unknown): boolean {
 
 export function nameOf(entry: Entry): string {
   return entry.name ? `${entry.name} (${formatAddress(entry)})` : formatAddress(entry);
-}
-
-function titleOf({ node, profile }: Pick<Found, "node" | "profile">): string {
-  return `Node ${node} (${profile.name})`;
 }
 
 export interface PutOptions extends TransferOptions {
@@ -51,7 +53,7 @@ export class Objects {
     this.identity = found.identity;
     this.profile = found.profile;
     this.dictionary = Dictionary.of(found.profile);
-    this.title = titleOf(found);
+    this.title = `Node ${found.node} (${found.profile.name})`;
     this.#channel = channel;
     this.#boots = context.monitor.boots(found.node);
   }
@@ -153,9 +155,7 @@ export class Objects {
     }
     if (!isReadable(entry) || entry.role === "command") return undefined;
     const back = await unless(isAbort, this.get(entry, options));
-    const sent = entry.forcedBits
-      ? (Number(raw) | entry.forcedBits) >>> 0
-      : decodeValue(entry.type, data);
+    const sent = withForcedBits(entry, decodeValue(entry.type, data));
     // An expedited reply that states no size has four bytes, however short the value is.
     const taken = back instanceof Uint8Array && back.length === 4 && data.length
       ? back.subarray(0, data.length)

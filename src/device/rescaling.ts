@@ -21,6 +21,7 @@ function dependants({ dictionary, profile }: Objects, setting: Entry): Entry[] {
   const channels = profile.channels.filter((it) =>
     channelSettings(dictionary, it).includes(setting.name)
   );
+  if (!channels.length) return [];
   const exempt = [
     ...channels.flatMap(({ calibration }) => calibration?.points.map(({ value }) => value) ?? []),
     ...Object.keys(profile.switches).flatMap((name) => alternatives(dictionary, name)),

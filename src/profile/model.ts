@@ -259,6 +259,23 @@ export function forNode(preset: Preset | undefined, node: number): Value | undef
   return isRelative(preset) ? preset.plusNode + node : preset;
 }
 
+/** A COB-ID that is left at its default goes on following the node ID, whatever its flag bits. */
+export function asRelative(
+  entry: Entry,
+  value: Preset,
+  node: number,
+): { plusNode: number } | undefined {
+  const usual = entry.default;
+  if (!isRelative(usual) || typeof value !== "number") return undefined;
+  const plusNode = value - node;
+  return (plusNode & 0x7ff) === (usual.plusNode & 0x7ff) ? { plusNode } : undefined;
+}
+
+/** What the object holds once the value has been written. */
+export function withForcedBits({ forcedBits }: Entry, value: Value): Value {
+  return forcedBits ? (Number(value) | forcedBits) >>> 0 : value;
+}
+
 export function isReadable(entry: Entry): boolean {
   return entry.access !== "wo";
 }

@@ -3,6 +3,7 @@ import { fromHex, hex, toHex } from "../base/bytes.ts";
 import { narrow, parseInteger } from "../base/numbers.ts";
 import {
   type DataType,
+  DAY,
   decodeValue,
   encodeValue,
   EPOCH,
@@ -12,7 +13,6 @@ import {
 import { isRelative, type Preset } from "./model.ts";
 
 const NODE_ID = /^\$?(?:my_)?node[_-]?id$/i;
-const DAY = 86_400_000;
 
 /** As in C, and in CiA 306, a leading zero means octal. */
 export function parseEdsInteger(text: string): bigint | undefined {

@@ -9,7 +9,7 @@ import {
 } from "../base/numbers.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { list, printable, table } from "../base/text.ts";
-import { PERMISSIONS } from "../device/context.ts";
+import { type Permission, PERMISSIONS } from "../device/context.ts";
 import { inUnit } from "../profile/values.ts";
 import { type Declaration, flagOf } from "./declaration.ts";
 import type { Param } from "./define.ts";
@@ -130,7 +130,16 @@ function withinLimits(
   return value;
 }
 
-export function formatHelp({ name, description, params, permissions }: Declaration): string {
+export function formatTitle({ name, description }: Declaration): string {
+  return printable(description ? `${name}: ${description}` : name);
+}
+
+export function formatPermissions(permissions: readonly Permission[]): string {
+  return table(permissions.map((permission) => ["", permission, PERMISSIONS[permission]]));
+}
+
+export function formatHelp(declaration: Declaration): string {
+  const { params, permissions } = declaration;
   const rows = Object.entries(params).map(([key, param]) => {
     const placeholder = param.type === "assignments"
       ? "file"
@@ -146,10 +155,9 @@ export function formatHelp({ name, description, params, permissions }: Declarati
       `${param.description ?? ""} ${note}`.trim(),
     ];
   });
-  const needs = permissions.map((permission) => ["", permission, PERMISSIONS[permission]]);
   return [
-    printable(description ? `${name}: ${description}` : name),
+    formatTitle(declaration),
     rows.length ? `Parameters:\n${table(rows)}` : "It has no parameters.",
-    needs.length ? `It asks to:\n${table(needs)}` : "It only reads.",
+    permissions.length ? `It asks to:\n${formatPermissions(permissions)}` : "It only reads.",
   ].join("\n\n");
 }

@@ -9,11 +9,12 @@ import {
   UsageError,
 } from "../base/errors.ts";
 import { didYouMean } from "../base/suggest.ts";
-import { count, list, printable, table } from "../base/text.ts";
-import { type Permission, PERMISSION_NAMES, PERMISSIONS } from "../device/context.ts";
+import { count, list } from "../base/text.ts";
+import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
 import type { Session } from "../network/session.ts";
 import { checkDeclaration, type Declaration } from "./declaration.ts";
 import { locateRecipe } from "./locate.ts";
+import { formatPermissions, formatTitle } from "./params.ts";
 import type { Access } from "./protocol.ts";
 import { describeSource, RunRecord } from "./record.ts";
 import { describeRecovery } from "./recover.ts";
@@ -163,11 +164,12 @@ export class LoadedRecipe {
 
   async #grant(
     { context: { operator, master } }: Session,
-    { name, description, permissions }: Declaration,
+    declaration: Declaration,
   ): Promise<readonly Permission[]> {
+    const { permissions } = declaration;
     const { yes, grant, dryRun, interactive, onlyNodes } = this.#options;
     const where = `${onlyNodes ? `node ${list(onlyNodes)} of ` : ""}${master.link().name}`;
-    operator.say(printable(description ? `${name}: ${description}` : name));
+    operator.say(formatTitle(declaration));
     if (grant) {
       const granted = parseGrants(grant);
       const lacking = permissions.filter((permission) => !granted.includes(permission));
@@ -176,8 +178,7 @@ export class LoadedRecipe {
       return granted;
     }
     if (!permissions.length) return [];
-    const asked = table(permissions.map((permission) => ["", permission, PERMISSIONS[permission]]));
-    operator.say(`On ${where}, it asks to:\n${asked}`);
+    operator.say(`On ${where}, it asks to:\n${formatPermissions(permissions)}`);
     if (yes || dryRun) return permissions;
     if (!interactive) {
       const needed = permissions.join(",");

@@ -6,6 +6,7 @@ import { type Identity, sameIdentity } from "../canopen/identity.ts";
 import type { Context } from "../device/context.ts";
 import { awaitAnswer, readIdentity } from "../device/identify.ts";
 import { returnToState } from "../device/nmt_state.ts";
+import { STORE_TIMEOUT } from "../device/objects.ts";
 import type { JournalEntry, Move } from "../network/journal_format.ts";
 import { originOf } from "../network/move_plan.ts";
 
@@ -19,8 +20,6 @@ export interface UndoReport {
 }
 
 type Entry<K extends JournalEntry["kind"]> = Extract<JournalEntry, { kind: K }>;
-
-const SAVE_TIMEOUT = 5000;
 
 export function standingEntries(journal: readonly JournalEntry[]): JournalEntry[] {
   const refused = new Set(
@@ -203,7 +202,7 @@ class Undoing {
       await this.#context.master.download(
         { node, index, sub },
         fromHex(data) ?? new Uint8Array(0),
-        { unsized, timeout: SAVE_TIMEOUT },
+        { unsized, timeout: STORE_TIMEOUT },
       );
       return true;
     };

@@ -3,8 +3,9 @@ import { readUint } from "../base/bytes.ts";
 import { parseBitrate } from "../base/numbers.ts";
 import type { AbortName } from "../canopen/abort_codes.ts";
 import { TYPES, type Value } from "../canopen/data_types.ts";
+import { addressKey } from "../canopen/master.ts";
 import { encodeMapped, pdoOf } from "../canopen/pdo.ts";
-import { type Channel, type Entry, own } from "../profile/model.ts";
+import { type Channel, type Entry, own, withForcedBits } from "../profile/model.ts";
 import { statedLayout } from "../profile/pdo_layout.ts";
 import { channelOf, select } from "../profile/scaling.ts";
 import { labelOf } from "../profile/values.ts";
@@ -102,7 +103,7 @@ export class Application {
     const selected = (): Entry[] =>
       profile.channels.map(({ value }) => select(dictionary, value, memory.setting));
     const before = selected();
-    memory.set(entry.name, entry.forcedBits ? (Number(value) | entry.forcedBits) >>> 0 : value);
+    memory.set(entry.name, withForcedBits(entry, value));
     const follows = own(own(profile.simulation.follows, entry.name), labelOf(entry, value) ?? "");
     for (const [name, raw] of Object.entries(follows ?? {})) memory.set(name, raw);
     selected().forEach((now, i) => now === before[i] || this.#remap(before[i] ?? now, now));
@@ -204,6 +205,6 @@ export class Application {
 }
 
 /** Whether RPDO 1 is mapped to the object. */
-function pdoTriggered({ memory }: Core, { index, sub }: Entry): boolean {
-  return (memory.setting("rpdo1.map1") ?? 0) >>> 8 === (index << 8 | sub);
+function pdoTriggered({ memory }: Core, entry: Entry): boolean {
+  return (memory.setting("rpdo1.map1") ?? 0) >>> 8 === addressKey(entry);
 }

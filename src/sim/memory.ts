@@ -1,6 +1,6 @@
 import { TYPES, type Value } from "../canopen/data_types.ts";
 import type { Dictionary } from "../profile/dictionary.ts";
-import { type Entry, forNode, isRelative, type Preset } from "../profile/model.ts";
+import { asRelative, type Entry, forNode, type Preset } from "../profile/model.ts";
 
 type Bank = Map<string, Preset>;
 
@@ -33,11 +33,9 @@ export class Memory {
   };
 
   set(name: string, value: Preset): void {
-    const usual = this.#dictionary.named(name)?.default;
-    // A COB-ID that is left at its default goes on following the node ID.
-    const follows = isRelative(usual) && typeof value === "number" &&
-      (value - this.#node() & 0x7ff) === (usual.plusNode & 0x7ff);
-    this.#ram.set(name, follows ? { plusNode: value - this.#node() } : value);
+    const entry = this.#dictionary.named(name);
+    const relative = entry && asRelative(entry, value, this.#node());
+    this.#ram.set(name, relative ?? value);
   }
 
   save(only?: string): void {

@@ -6,7 +6,7 @@ import { printableLines } from "../base/text.ts";
 /** Whoever reads our output has gone; that is a reason to stop, not to complain. */
 export class ClosedPipe extends Error {}
 
-const COLOURS = { red: 31, yellow: 33, green: 32, dim: 2 };
+const COLOURS = { red: 31, yellow: 33, dim: 2 };
 export type Colour = keyof typeof COLOURS;
 
 type Stream = typeof Deno.stdout;

@@ -7,6 +7,11 @@ export class TraceView {
   readonly #columns = isTerminal(Deno.stdout) ? screenSize().columns : undefined;
   #start: number | undefined;
 
+  /** A frame that is not shown can still be the first, so a filter does not shift the times. */
+  skip(frame: Frame): void {
+    this.#start ??= frame.time;
+  }
+
   line(frame: Frame, text: string): string {
     this.#start ??= frame.time;
     const time = frame.time === undefined
