@@ -81,22 +81,19 @@ export async function commission(fleet: Fleet, assignments: Assignment[]): Promi
     });
   const absent = (): Assignment[] =>
     assignments.filter((assignment) => !fitting(assignment).length);
+  const refusal = (remark = ""): CantripError => {
+    const serials = list(absent().map(({ serial }) => serial));
+    return new CantripError(`Refused: no sensor with serial ${serials} is on the bus${remark}`);
+  };
   if (absent().length) {
-    const names = list(absent().map(({ serial }) => serial));
+    if (context.dryRun) throw refusal("; a dry run cannot look among nodes without an ID");
     const fresh = await findUnconfigured(fleet);
-    const wanted = fresh && absent().find((assignment) => fits(fleet, fresh, assignment));
-    if (!fresh || !wanted) {
-      const other = fresh ? `; a node without an ID has serial ${fresh.identity.serial}` : "";
-      throw new CantripError(`Refused: no sensor with serial ${names} is on the bus${other}`);
+    if (!fresh) throw refusal();
+    if (!absent().some((assignment) => fits(fleet, fresh, assignment))) {
+      throw refusal(`; a node without an ID has serial ${fresh.identity.serial}`);
     }
     sensors.push(...await unconfiguredLike(fleet, fresh, absent()));
-    if (absent().length) {
-      const caveat = fleet.context.dryRun
-        ? "; a dry run cannot look among nodes without an ID"
-        : "";
-      const serials = list(absent().map(({ serial }) => serial));
-      throw new CantripError(`Refused: no sensor with serial ${serials} is on the bus${caveat}`);
-    }
+    if (absent().length) throw refusal();
   }
   const wishes = assignments.map((assignment): Move => {
     const matches = fitting(assignment);
@@ -191,7 +188,6 @@ function likelihood(fleet: Fleet, member: Member): number {
 
 async function findUnconfigured(fleet: Fleet): Promise<Member | undefined> {
   const { lss, context } = fleet;
-  if (context.dryRun) return undefined;
   const onProgress = (done: number, total: number): void => {
     stopIfCancelled(context);
     context.operator.progress("Looking for nodes without an ID", done, total);

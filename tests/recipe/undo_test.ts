@@ -3,7 +3,7 @@ import { describeRecovery, recover } from "../../src/recipe/recover.ts";
 import { describeDryRun } from "../../src/recipe/transaction.ts";
 import { scratch } from "../support/files.ts";
 import { shipped, under } from "../support/recipes.ts";
-import { FIVE, rigTest } from "../support/rig.ts";
+import { FIVE, rigTest, unit } from "../support/rig.ts";
 
 const failure = new Error("on purpose");
 
@@ -142,4 +142,17 @@ rigTest("an apply that fails half-way is undone, and saves nothing", FIVE, async
   const { error } = await under(rig, {}, (net) => net.apply(wanted));
   assert.match(String(error), /it accepts/);
   assert.deepEqual([await rig.net.diff(before), rig.node(16).eepromWrites], [[], 0]);
+});
+
+rigTest("a dry run says that it cannot find a sensor without an ID", [
+  ...FIVE,
+  unit("standard-node", { node: 255, serial: 108 }),
+], async (rig) => {
+  const attempt = (serial: number, dryRun: boolean) =>
+    under(rig, { dryRun }, (net) => net.commission([{ serial, node: 50 }]));
+  assert.match(String((await attempt(108, true)).error), /serial 108 .*a dry run cannot look/);
+  assert.deepEqual(rig.changes(), []);
+  assert.match(String((await attempt(999, false)).error), /without an ID has serial 108$/);
+  assert.equal((await attempt(108, false)).error, undefined);
+  assert.equal(rig.node(50).profile.id, "standard-node");
 });
