@@ -1,17 +1,8 @@
 /** The lines of a journal, format 2. docs/recovery.md describes them. Bytes are in hex. */
 import * as v from "../../base/files/valibot.ts";
 import { NMT_COMMANDS } from "../../canopen/nmt.ts";
-import {
-  bitrate,
-  FLEET_PLAN,
-  type FleetPlan,
-  IDENTITY,
-  node,
-  PROGRESS,
-  type Progress,
-  state,
-  whole,
-} from "./fleet_plan.ts";
+import type { FleetPlan, Progress } from "./fleet_plan.ts";
+import { bitrate, FLEET_PLAN, IDENTITY, node, PROGRESS, state, whole } from "./fleet_schema.ts";
 
 const { array, boolean, literal, number, object, optional, picklist, string } = v;
 const flag = optional(boolean());

@@ -1,6 +1,6 @@
 /** Reads the journals of release 0.1, and says the same in today's entries. */
 import * as v from "../../base/files/valibot.ts";
-import { bitrate, FLEET_PLAN, IDENTITY, node, PROGRESS, state, whole } from "./fleet_plan.ts";
+import { bitrate, FLEET_PLAN, IDENTITY, node, PROGRESS, state, whole } from "./fleet_schema.ts";
 import type { JournalEntry, Unit } from "./format.ts";
 
 const { boolean, literal, object, optional, string } = v;

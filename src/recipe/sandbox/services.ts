@@ -4,7 +4,7 @@ import { UsageError } from "../../base/errors.ts";
 import * as v from "../../base/files/valibot.ts";
 import { MAX_COB_ID } from "../../canopen/cob_id.ts";
 import { NMT_COMMANDS } from "../../canopen/nmt.ts";
-import { FLEET_PLAN, IDENTITY, PROGRESS, state, whole } from "../../change/journal/fleet_plan.ts";
+import { FLEET_PLAN, IDENTITY, PROGRESS, state, whole } from "../../change/journal/fleet_schema.ts";
 import { COMPARISON } from "../../device/check/comparison_schema.ts";
 import type { Manifold } from "../../device/check/controller.ts";
 import type { NetworkBackend } from "../../network/network.ts";
