@@ -1,17 +1,10 @@
 /** Finds and reads profiles: those that ship, and the user's. */
 import { dirname, join, resolve } from "node:path";
 import { FileError, messageOf } from "../base/errors.ts";
-import {
-  filesUnder,
-  makeFolder,
-  readText,
-  replaceFile,
-  stat,
-  withFile,
-} from "../base/files/files.ts";
+import { filesUnder, readText, stat, withFile } from "../base/files/files.ts";
 import { cacheFolder, shipped } from "../base/files/paths.ts";
-import { pack, unpack } from "../base/json.ts";
 import { VERSION } from "../base/version.ts";
+import { cachedProfiles } from "./cache.ts";
 import { Catalog } from "./catalog.ts";
 import type { Profile } from "./model.ts";
 
@@ -79,23 +72,16 @@ export async function loadCatalog(paths: readonly string[] = []): Promise<Catalo
 
 let builtIn: Promise<Profile[]> | undefined;
 
-/**
- * Parsing the YAML would take longer than all the rest of a start, so the result is cached. The key
- * holds the profiles' whole text and the age of the code that reads them.
- */
-async function loadBuiltIn(): Promise<Profile[]> {
-  const sources = filesIn(shipped("profiles")).map((file) => ({ file, text: readText(file) }));
+/** The cache's key holds the profiles' whole text and the age of the code that reads them. */
+function loadBuiltIn(): Promise<Profile[]> {
+  const files = filesIn(shipped("profiles"));
+  const texts = files.map((file) => withFile("read", file, () => Deno.readTextFileSync(file)));
   const code = stat(shipped("src", "profile")) ? filesUnder(shipped("src", "profile")) : [];
-  const key = JSON.stringify([VERSION, code.map((file) => stat(file)?.mtime), sources]) + "\n";
-  try {
-    const cached = Deno.readTextFileSync(join(cacheFolder(), "profiles.json"));
-    if (cached.startsWith(key)) return unpack(cached.slice(key.length)) as Profile[];
-  } catch { /* There is no usable cache. */ }
-  const profiles = await Promise.all(sources.map(({ file, text }) => parseProfile(text, file)));
-  const packed = pack(profiles.map((profile) => ({ ...profile, builtIn: true })));
-  try {
-    makeFolder(cacheFolder());
-    replaceFile(join(cacheFolder(), "profiles.json"), key + packed);
-  } catch { /* A home that cannot be written only costs time. */ }
-  return unpack(packed) as Profile[];
+  const copy = `${VERSION} ${shipped()}`;
+  const ages = code.map((file) => stat(file)?.mtime?.getTime());
+  const key = [copy, ...ages, ...files, ...texts].join("\n");
+  return cachedProfiles(
+    { folder: cacheFolder(), copy, key },
+    () => Promise.all(files.map(async (file) => ({ ...await readProfile(file), builtIn: true }))),
+  );
 }

@@ -1,7 +1,12 @@
-import { accessSync, constants, lchownSync } from "node:fs";
 import { homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { makeFolder, stat } from "./files.ts";
+
+/** Loading this module takes some 30 ms, and most starts do not need it. */
+function nodeFs(): typeof import("node:fs") {
+  // deno-lint-ignore no-process-global
+  return process.getBuiltinModule("node:fs");
+}
 
 /** A file or folder that ships with cantrip, such as `profiles`. It is embedded in the binary. */
 export function shipped(...parts: string[]): string {
@@ -63,7 +68,7 @@ function isWritable(path: string): boolean {
   const found = stat(path);
   if (!found) return dirname(path) !== path && isWritable(dirname(path));
   try {
-    accessSync(path, constants.W_OK);
+    nodeFs().accessSync(path, nodeFs().constants.W_OK);
     return found.isDirectory;
   } catch {
     return false;
@@ -84,7 +89,7 @@ function spareFolder(): string | undefined {
 /** What root makes for the plain user in that user's folder must belong to them. */
 export function handToUser(path: string): void {
   const user = sudoer();
-  if (user && stat(dirname(path))?.uid === user.uid) lchownSync(path, user.uid, user.gid);
+  if (user && stat(dirname(path))?.uid === user.uid) nodeFs().lchownSync(path, user.uid, user.gid);
 }
 
 export function makeUserFolder(path: string): void {
