@@ -6,6 +6,7 @@ import { VERSION } from "../base/version.ts";
 import type { Restraint } from "../canopen/guest/passive.ts";
 import { Stream } from "../device/stream/stream.ts";
 import { openSession, type Session } from "../network/session.ts";
+import { unfinishedNotices } from "../network/unfinished.ts";
 import { endProgress, terminalOperator } from "../terminal/operator.ts";
 import { ClosedPipe, notify, print } from "../terminal/screen.ts";
 import { onHangUp, onTerminate } from "../terminal/signals.ts";
@@ -91,7 +92,7 @@ class Repl {
     );
     this.#listen(session);
     this.#greet(session);
-    using _ = announceMasters(session.context);
+    using _ = announceMasters(session.context, (text) => notify(text, "yellow"));
     if (interactive) {
       const completer = new Completer(session, evaluator.scope);
       this.#input = terminalInput(this.#history = new History(), {
@@ -138,15 +139,14 @@ class Repl {
     this.#input.withdraw();
   }
 
-  #greet({ journal, bench }: Session): void {
+  #greet(session: Session): void {
     if (this.#interactive) {
       notify(`cantrip ${VERSION}. Try scan() or help(); Tab completes, Ctrl-D ends.`);
     }
     if (!this.#options.bus) notify("No --bus was given, so these sensors are simulated (sim).");
-    else if (bench && this.#interactive) notify("These sensors are simulated.");
+    else if (session.bench && this.#interactive) notify("These sensors are simulated.");
     if (this.#options.restraint) notify("Passive: nothing but SDO reads will be sent.");
-    const notice = journal.notice();
-    if (notice) notify(notice, "yellow");
+    for (const notice of unfinishedNotices(session)) notify(notice, "yellow");
   }
 
   async #execute(text: string, session: Session, handles: Handles): Promise<void> {
