@@ -7,6 +7,9 @@ import { decodeNmt, type NmtState, stateAfter } from "../canopen/nmt.ts";
 import type { Context } from "../device/context.ts";
 import { Device } from "../device/device.ts";
 import type { Directory } from "../device/directory.ts";
+import type { Reading } from "../device/reading.ts";
+import type { PdoClaims } from "../device/stream/claims.ts";
+import { NodeStream } from "../device/stream/node_stream.ts";
 import type { Channels } from "./channels.ts";
 
 const RETRY_MS = 3000;
@@ -28,17 +31,18 @@ export class LiveNode {
   readonly #node: number;
   readonly #around: Surroundings;
   readonly #stop = new AbortController();
-  readonly #ended: Promise<unknown>;
   #doubt = new AbortController();
   #streaming = false;
   /** An error may have taken it out of operation. */
   #alarmed = false;
   /** The state that it was last told to enter. */
   #commanded: NmtState | undefined;
+  /** Resolves once it has been stopped, and what was borrowed is back. */
+  readonly ended: Promise<unknown>;
   state = "unknown";
   trouble: string | undefined;
 
-  constructor(node: number, around: Surroundings) {
+  constructor(node: number, around: Surroundings, claims: PdoClaims) {
     const { master, monitor } = around.context;
     this.#node = node;
     this.#around = around;
@@ -47,14 +51,13 @@ export class LiveNode {
       master.subscribe((frame) => this.#hear(frame), [0]),
     ];
     this.#stop.signal.addEventListener("abort", () => cancels.forEach((cancel) => cancel()));
-    this.#ended = Promise.all([this.#stream(), this.#followState()]);
+    this.ended = Promise.all([this.#stream(claims), this.#followState()]);
   }
 
-  /** Resolves once what was borrowed is back. */
   async stop(): Promise<void> {
     this.#stop.abort();
     this.#doubt.abort();
-    await this.#ended;
+    await this.ended;
   }
 
   #hear(frame: Frame): void {
@@ -80,18 +83,21 @@ export class LiveNode {
     this.#doubt.abort();
   }
 
-  async #stream(): Promise<void> {
+  async #stream(claims: PdoClaims): Promise<void> {
     const { context, directory, channels, period } = this.#around;
-    const { signal } = this.#stop;
+    const ends = [this.#stop.signal, context.signal(), context.closed];
+    const signal = AbortSignal.any(ends.filter((it) => it !== undefined));
+    const deliver = (reading: Reading): void => {
+      this.#streaming = true;
+      channels.add(reading);
+    };
+    const ready = (): Promise<void> => Promise.resolve();
     while (!signal.aborted) {
       try {
         const client = (await directory.open(this.#node)).within(context);
         this.trouble = undefined;
         if (!client.profile.channels.length) return;
-        for await (const reading of new Device(client).stream({ period, signal })) {
-          this.#streaming = true;
-          channels.add(reading);
-        }
+        await new NodeStream(client, { period, signal, claims, deliver, ready }).run();
       } catch (error) {
         this.trouble = messageOf(error);
       }
@@ -116,12 +122,10 @@ export class LiveNode {
     }
   }
 
-  /** Nothing where what was last heard still stands. */
+  /** Nothing if a new doubt has come before the question could be put. */
   async #askState(): Promise<string | undefined> {
     const { context, directory } = this.#around;
     const node = this.#node;
-    const heard = (): string | undefined =>
-      context.monitor.seen().find((it) => it.node === node)?.state;
     try {
       // Without grants, asking borrows nothing.
       const client = (await directory.open(node)).within({ ...context, granted: [] });
@@ -132,7 +136,8 @@ export class LiveNode {
       return await Promise.race([new Device(client).state(), stopped]) ?? "unknown";
     } catch (error) {
       if (!isTimeout(error)) return "unknown";
-      return heard() === "stopped" ? "stopped" : "lost";
+      const heard = context.monitor.seen().find((it) => it.node === node);
+      return heard?.state === "stopped" ? "stopped" : "lost";
     }
   }
 }

@@ -2,6 +2,7 @@
 import { Emitter } from "../base/emitter.ts";
 import { CancelledError, messageOf } from "../base/errors.ts";
 import { printable } from "../base/text.ts";
+import { PdoClaims } from "../device/stream/claims.ts";
 import type { Network } from "../network/network.ts";
 import type { ScanEntry } from "../network/scan.ts";
 import { LiveNode, type Surroundings } from "./live_node.ts";
@@ -133,9 +134,18 @@ export class Overview {
     const restart = this.#restartDue;
     this.#restartDue = false;
     await this.#end((node) => restart || !wanted.has(node));
-    for (const node of wanted) {
-      this.#live.getOrInsertComputed(node, () => new LiveNode(node, this.#around));
-    }
+    this.#begin([...wanted].filter((node) => !this.#live.has(node)));
+  }
+
+  /** A stream must know the PDO identifiers of all nodes, so those that begin together ask once. */
+  #begin(nodes: number[]): void {
+    const claims = new PdoClaims(this.#around.context);
+    const ends = nodes.map((node) => {
+      const live = new LiveNode(node, this.#around, claims);
+      this.#live.set(node, live);
+      return live.ended;
+    });
+    void Promise.allSettled(ends).then(claims.close);
   }
 
   /** Ends the readings of these nodes. */
