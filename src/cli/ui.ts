@@ -1,4 +1,3 @@
-import { Emitter } from "../base/emitter.ts";
 import { UsageError } from "../base/errors.ts";
 import { parseDuration } from "../base/numbers.ts";
 import type { Operator } from "../device/operator.ts";
@@ -23,14 +22,9 @@ export function addUi(program: Program): void {
       const [globals, stop] = [program.opts(), interruption()];
       const terminal = operatorFor(globals);
       let person = terminal;
-      const warnings = new Emitter<string>();
-      // An undo asks and warns through the connection's own operator, and the user is at the page.
+      // An undo asks through the connection's own operator, and the user is at the page.
       const operator: Operator = {
         ...terminal,
-        warn(text): void {
-          terminal.warn(text);
-          warnings.emit(text);
-        },
         confirm: (question) => person.confirm(question),
         ask: (question) => person.ask(question),
         act: (instruction, task) => person.act(instruction, task),
@@ -38,7 +32,6 @@ export function addUi(program: Program): void {
       await using session = await open(globals, { operator });
       await using ui = await serveUi(session, { port, period, report: notify });
       person = ui.operator;
-      warnings.on(ui.repeat);
       output(globals, { address: ui.address }, ui.address);
       notify("That address opens the page, on this computer only. Ctrl-C ends it.");
       if (opens) openBrowser(ui.address, (text) => notify(text, "yellow"));

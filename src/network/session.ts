@@ -1,5 +1,6 @@
 /** An open bus with everything that belongs to it, outside any sandbox. */
 import { type Clock, systemClock } from "../base/clock.ts";
+import { Emitter } from "../base/emitter.ts";
 import { messageOf } from "../base/errors.ts";
 import { Turns } from "../base/turns.ts";
 import { parseBusSpec } from "../can/open.ts";
@@ -45,6 +46,8 @@ export interface Session {
   net: Network;
   directory: Directory;
   journal: Journal;
+  /** What the context's operator is warned of, for a second place that shows it. */
+  warnings: Emitter<string>;
   bench?: Bench;
 }
 
@@ -95,12 +98,17 @@ export function assemble(
   const listener = new TrafficListener(master, listen);
   const closing = new AbortController();
   const controllers = new Controllers({ bus: master.link().name, clock: master.clock, bench });
+  const warnings = new Emitter<string>();
+  const warn = (text: string): void => {
+    operator.warn(text);
+    warnings.emit(text);
+  };
   const coordinator = new Coordinator({
     takeController: (claim, holder) => controllers.take(claim, holder),
     master,
     monitor,
     catalog,
-    operator: bench ? withHands(operator, bench) : operator,
+    operator: { ...bench ? withHands(operator, bench) : operator, warn },
     calls: new Turns(),
     directions: new DirectionMemory(),
     dryRun: false,
@@ -126,7 +134,7 @@ export function assemble(
   const { context, directory } = coordinator;
   const beginFleet = (what: string): Promise<FleetTransaction> => coordinator.beginFleet(what);
   const net = new Network({ context, beginFleet, coordinator, sim: bench, close });
-  return { context, coordinator, net, directory, journal, bench };
+  return { context, coordinator, net, directory, journal, warnings, bench };
 }
 
 /** On a simulated bench, the simulator does what the operator would be asked to. */

@@ -14,8 +14,6 @@ export interface ServedUi extends AsyncDisposable {
   address: string;
   port: number;
   operator: Operator;
-  /** Shows a warning that the terminal has had already. */
-  repeat(warning: string): void;
 }
 
 export async function serveUi(
@@ -43,7 +41,6 @@ export async function serveUi(
       address: listener.address,
       port: listener.port,
       operator: ui.operator,
-      repeat: (warning) => ui.repeat(warning),
       [Symbol.asyncDispose]: () => ui.close().finally(listener.close),
     };
   } catch (error) {

@@ -84,15 +84,12 @@ export class Ui {
     this.#edits = new Edits(session);
     this.#runs = new Runs({ session, prompts, overview, simulate, report });
     this.#cancels = [
+      // An undo and a loan warn through the connection's own operator, which is the terminal.
+      base.warnings.on((text) => log.add("warning", text)),
       net.on((event) => this.#note(event)),
       overview.moves.on((move) => void this.#edits.follow(move)),
       every(clock, TICK_MS, () => this.#tick()),
     ];
-  }
-
-  /** Shows a warning that the terminal has had already. */
-  repeat(warning: string): void {
-    this.#log.add("warning", warning);
   }
 
   /** The path of a run's file that has this address. */

@@ -203,7 +203,7 @@ rigTest("the operator may type the reference and repeat a point, the last one to
     rig.bench.apply(DUAL, bar);
     return Promise.resolve(answer);
   };
-  rig.operator.ask = () => Promise.resolve("r");
+  rig.session.context.operator.ask = () => Promise.resolve("r");
   const before = rig.clock.now();
   const [{ verdict, points }] = await rig.net.checkCalibration([DUAL], {
     ...SPAN,

@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { every } from "../../src/base/clock.ts";
+import { range } from "../../src/base/numbers.ts";
 import { ABANDONED_MS } from "../../src/ui/prompts.ts";
 import { MAX_POINTS, Tab } from "../../src/ui/server/tab.ts";
 import { LINGER_MS } from "../../src/ui/ui.ts";
@@ -183,4 +184,27 @@ Deno.test("beside another master, the page says so and changes nothing", async (
     assert.deepEqual(rig.changes().filter((it) => it !== "000#0105"), []);
     stop();
   });
+});
+
+const MANY = range(1, 12).map((node) => unit("standard-node", { node, serial: node }));
+
+rigTest(
+  "the readings of many nodes ask once for each node's PDO identifiers",
+  MANY,
+  async (rig) => {
+    await using page = await openPage(rig);
+    await page.tab.until(({ channels }) => channels.length === MANY.length);
+    const reads = rig.frames.filter((it) => it.startsWith("601#40001801")).length;
+    assert(reads > 0 && reads <= 4, `1800:1 of node 1 was read ${reads} times`);
+  },
+);
+
+rigTest("what the connection warns the terminal of is shown in the page too", ONE, async (rig) => {
+  await using page = await openPage(rig, { period: 50 });
+  await page.tab.until(({ nodes }) => nodes[0].started);
+  rig.peer();
+  rig.bench.unplug(PRESSURE);
+  await page.tab.call("scan");
+  await page.tab.until(({ events }) => events.some(({ text }) => /cantrip recover/.test(text)));
+  assert.match(String(rig.warnings), /cantrip recover/);
 });
