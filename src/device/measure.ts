@@ -3,7 +3,7 @@ import { CantripError, isAbort, unless } from "../base/errors.ts";
 import { list } from "../base/text.ts";
 import { Gauge, NEEDS_RESET, NOT_MEASURING, OK, OUT_OF_RANGE } from "../profile/gauge.ts";
 import type { Entry } from "../profile/model.ts";
-import { alternatives, channelSettings, select } from "../profile/scaling.ts";
+import { channelSettings, select, switchedObjects } from "../profile/scaling.ts";
 import { scaled } from "../profile/values.ts";
 import { isAbsent, type NodeClient } from "./objects/node_client.ts";
 import type { Reading } from "./reading.ts";
@@ -33,7 +33,9 @@ export async function openGauges(client: NodeClient): Promise<Gauge[]> {
   const gauges: Gauge[] = [];
   for (const channel of profile.channels) {
     const present: Entry[] = [];
-    const candidates = alternatives(dictionary, channel.value).map((name) => dictionary.get(name));
+    const candidates = switchedObjects(dictionary, channel.value).map((name) =>
+      dictionary.get(name)
+    );
     for (const entry of candidates) {
       if (await exists(entry)) present.push(entry);
     }

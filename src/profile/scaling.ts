@@ -25,7 +25,7 @@ export function channelSettings(dictionary: Dictionary, channel: Channel): strin
 }
 
 /** The objects that a name can stand for. */
-export function alternatives(dictionary: Dictionary, name: string): string[] {
+export function switchedObjects(dictionary: Dictionary, name: string): string[] {
   const choice = own(dictionary.profile.switches, name);
   return choice ? [...new Set([choice.otherwise, ...Object.values(choice.cases)])] : [name];
 }
@@ -33,7 +33,7 @@ export function alternatives(dictionary: Dictionary, name: string): string[] {
 /** The channel whose value an object holds. */
 export function channelOf(dictionary: Dictionary, entry: Entry): Channel | undefined {
   return dictionary.profile.channels.find(({ value }) =>
-    alternatives(dictionary, value).includes(entry.name)
+    switchedObjects(dictionary, value).includes(entry.name)
   );
 }
 
@@ -55,7 +55,7 @@ export function select(dictionary: Dictionary, name: string, settings: Settings)
   const chosen = by && raw !== undefined &&
     own(choice.cases, String(present(by, raw, fixedScale(by))));
   // A simulated unit has only the objects that its file lists.
-  const listed = [chosen || choice.otherwise, ...alternatives(dictionary, name)]
+  const listed = [chosen || choice.otherwise, ...switchedObjects(dictionary, name)]
     .find((it) => dictionary.named(it));
   return dictionary.get(listed ?? choice.otherwise);
 }

@@ -70,7 +70,11 @@ const frameView: ViewMaker = (buses, output, { filter, brief, json }) => {
       const kind = decoder.classify(frame);
       if (kind.service === "pdo" && !frame.remote && !json && !bus.number) {
         if (!passes(kind, filter)) return view.skip(frame);
-        return view.write(output, frame, decoder.plan(frame.id, kind.node).phrases(frame.data));
+        return view.write(
+          output,
+          frame,
+          decoder.pdoReader(frame.id, kind.node).phrases(frame.data),
+        );
       }
       const explained = decoder.explain(frame);
       if (!passes(explained, filter) || (brief && explained.detail)) view.skip(frame);

@@ -15,7 +15,7 @@ import type { Catalog } from "../profile/catalog.ts";
 import { describeEmergency } from "../profile/emergencies.ts";
 import { type Entry, forNode, type Profile } from "../profile/model.ts";
 import { NodeModel } from "./node_model.ts";
-import type { PdoPlan } from "./pdo_plan.ts";
+import type { PdoReader } from "./pdo_reader.ts";
 import { SdoFollower, type SdoStep } from "./sdo_follower.ts";
 import { nodeOf, type Service, serviceOf } from "./services.ts";
 
@@ -110,7 +110,7 @@ export class Decoder {
     return assigned?.service === "pdo" ? assigned : predefinedPdo(id);
   }
 
-  plan(id: number, node: number): PdoPlan {
+  pdoReader(id: number, node: number): PdoReader {
     const { kind, number } = this.pdoAt(id);
     return this.model(node).pdo(kind, number);
   }
@@ -157,7 +157,7 @@ export class Decoder {
     const { id, data, remote } = frame;
     if (service === "heartbeat") return this.#heartbeat(frame, node);
     if (remote) return `remote request for ${formatId(frame)}`;
-    if (service === "pdo") return this.plan(id, node).show(data);
+    if (service === "pdo") return this.pdoReader(id, node).show(data);
     const bytes = toHex(data, " ");
     switch (service) {
       case "error":

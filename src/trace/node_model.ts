@@ -13,7 +13,7 @@ import { statedLayout } from "../profile/pdo_layout.ts";
 import { channelOf, scaleOf } from "../profile/scaling.ts";
 import { standardAt } from "../profile/standard.ts";
 import { formatValue, type Scale, showRaw } from "../profile/values.ts";
-import { type ObjectSource, PdoPlan } from "./pdo_plan.ts";
+import { type ObjectSource, PdoReader } from "./pdo_reader.ts";
 
 /** Past so many values, those of objects that the profile lacks are not kept. */
 const MAX_SEEN = 2000;
@@ -24,7 +24,7 @@ export class NodeModel implements ObjectSource {
   /** Raw values that were read or written, by address. */
   readonly #seen = new Map<number, number>();
   /** What was worked out from those values, and the addresses that it rests on. */
-  readonly #plans = new Map<number, PdoPlan>();
+  readonly #readers = new Map<number, PdoReader>();
   readonly #gauges = new Map<Entry, Gauge | undefined>();
   readonly #consulted = new Set<number>();
   /** What the traffic had shown of each setting before it was written, until a save. */
@@ -70,7 +70,7 @@ export class NodeModel implements ObjectSource {
   }
 
   #rethink(): void {
-    this.#plans.clear();
+    this.#readers.clear();
     this.#gauges.clear();
     this.#consulted.clear();
   }
@@ -216,14 +216,14 @@ export class NodeModel implements ObjectSource {
     return typeof value === "string" ? JSON.stringify(value) : formatValue(value, {});
   }
 
-  pdo(kind: PdoKind, number: number): PdoPlan {
+  pdo(kind: PdoKind, number: number): PdoReader {
     const key = pdoIndex(kind, number);
-    const known = this.#plans.get(key);
+    const known = this.#readers.get(key);
     if (known) return known;
     const fields = this.#fields(kind, number).filter(({ index }) => index >= 0x1000);
-    return this.#plans.getOrInsert(
+    return this.#readers.getOrInsert(
       key,
-      new PdoPlan(`${this.#node} ${kind}${number} `, fields, this),
+      new PdoReader(`${this.#node} ${kind}${number} `, fields, this),
     );
   }
 

@@ -3,7 +3,7 @@ import { unless } from "../../base/errors.ts";
 import { isInteger } from "../../canopen/data_types.ts";
 import { hasNoValue } from "../../canopen/sdo/abort_codes.ts";
 import type { Entry } from "../../profile/model.ts";
-import { alternatives, channelSettings } from "../../profile/scaling.ts";
+import { channelSettings, switchedObjects } from "../../profile/scaling.ts";
 import { type Scale, showRaw } from "../../profile/values.ts";
 import type { NodeClient } from "./node_client.ts";
 import { keepingReadings } from "./scale_check.ts";
@@ -26,7 +26,7 @@ function dependants({ dictionary, profile }: NodeClient, setting: Entry): Entry[
   if (!channels.length) return [];
   const exempt = [
     ...channels.flatMap(({ calibration }) => calibration?.points.map(({ value }) => value) ?? []),
-    ...Object.keys(profile.switches).flatMap((name) => alternatives(dictionary, name)),
+    ...Object.keys(profile.switches).flatMap((name) => switchedObjects(dictionary, name)),
   ];
   return profile.entries.filter(({ name, channel, access, type }) =>
     channels.some((it) => it.name === channel) && access === "rw" && isInteger(type) &&

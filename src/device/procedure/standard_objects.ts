@@ -2,7 +2,7 @@
 import { CantripError, isAbort, unless } from "../../base/errors.ts";
 import { isInteger, isNumeric } from "../../canopen/data_types.ts";
 import { ABORT, hasNoValue } from "../../canopen/sdo/abort_codes.ts";
-import { type Part, placesOf, SCALING_ON } from "../../profile/classes/adjustments.ts";
+import { type AdjustingPart, placesOf, SCALING_ON } from "../../profile/classes/adjustments.ts";
 import type { Gauge } from "../../profile/gauge.ts";
 import { type Entry, isWritable } from "../../profile/model.ts";
 import { makeEntry } from "../../profile/standard.ts";
@@ -11,7 +11,11 @@ import { isAbsent, type NodeClient } from "../objects/node_client.ts";
 
 const KEYWORDS = { autozero: "zero", autotare: "tara", calibrate: "cali" };
 
-export function isStandard({ profile }: NodeClient, { entry }: Gauge, part: Part): boolean {
+export function isStandard(
+  { profile }: NodeClient,
+  { entry }: Gauge,
+  part: AdjustingPart,
+): boolean {
   return placesOf(profile, entry).some((place) => place.part === part);
 }
 
@@ -25,7 +29,7 @@ export class StandardObjects {
   }
 
   /** A file says which there are. Without one, any may be. */
-  #candidates(part: Part): Entry[] {
+  #candidates(part: AdjustingPart): Entry[] {
     const { profile, dictionary } = this.#client;
     return placesOf(profile, this.#gauge.entry).filter((it) => it.part === part).flatMap(
       (place) => {
@@ -38,14 +42,14 @@ export class StandardObjects {
   }
 
   /** The first that answers a read. */
-  async find(part: Part): Promise<Entry | undefined> {
+  async find(part: AdjustingPart): Promise<Entry | undefined> {
     for (const entry of this.#candidates(part).filter(({ type }) => isNumeric(type))) {
       if (await unless(hasNoValue, this.#client.get(entry)) !== undefined) return entry;
     }
     return undefined;
   }
 
-  async findWritable(part: Part): Promise<Entry | undefined> {
+  async findWritable(part: AdjustingPart): Promise<Entry | undefined> {
     if (!this.#candidates(part).some(isWritable)) return undefined;
     const entry = await this.find(part);
     // A point's process value may be write-only.
@@ -118,7 +122,7 @@ export class StandardObjects {
   }
 
   /** The error for a unit that has none of the objects. */
-  lacking(task: string, parts: Part[]): CantripError {
+  lacking(task: string, parts: AdjustingPart[]): CantripError {
     const { profile, title } = this.#client;
     const places = placesOf(profile, this.#gauge.entry);
     const indices = parts.flatMap((part) => places.find((it) => it.part === part) ?? [])

@@ -3,14 +3,14 @@ import type { DataType } from "../../canopen/data_types.ts";
 import { type Address, addressKey } from "../../canopen/master.ts";
 import { Dictionary } from "../dictionary.ts";
 import { type Channel, deviceClassOf, type Entry, type Profile } from "../model.ts";
-import { alternatives } from "../scaling.ts";
+import { switchedObjects } from "../scaling.ts";
 import { ANALOG_CLASS, ENCODER_CLASS, POSITION, SLOPE_CLASS } from "./inputs.ts";
 
 /**
  * `field` is the converter's value, and each point pairs one of those with a process value. The result
  * is multiplied by `factor`, and `shift` and `offset` are added. `net` is that less the `tare`.
  */
-export type Part =
+export type AdjustingPart =
   | "field"
   | `${"field" | "value"}${1 | 2}`
   | "offset"
@@ -24,8 +24,8 @@ export type Part =
   | "preset"
   | "mode";
 
-export interface Place extends Address {
-  part: Part;
+export interface AdjustingObject extends Address {
+  part: AdjustingPart;
   type: DataType;
 }
 
@@ -34,7 +34,7 @@ const FORMS: [number, DataType][] = [[0x6000, "f32"], [0x9000, "i32"], [0x8000, 
   0x7000,
   "i16",
 ]];
-const IN_EACH_FORM: [Part, number][] = [
+const IN_EACH_FORM: [AdjustingPart, number][] = [
   ["field", 0x100],
   ["field1", 0x120],
   ["value1", 0x121],
@@ -47,7 +47,7 @@ const IN_EACH_FORM: [Part, number][] = [
 /** In a CiA 410 operating parameter: presets and offsets count. */
 export const SCALING_ON = 0x02;
 
-function analogPlaces({ index, sub }: Address): Place[] {
+function analogPlaces({ index, sub }: Address): AdjustingObject[] {
   const forms = FORMS.toSorted(([a], [b]) =>
     Number(b + 0x130 === index) - Number(a + 0x130 === index)
   );
@@ -63,8 +63,8 @@ function analogPlaces({ index, sub }: Address): Place[] {
   ];
 }
 
-function slopePlaces({ index }: Address): Place[] {
-  return [index, index ^ 0x100].flatMap((base): Place[] => {
+function slopePlaces({ index }: Address): AdjustingObject[] {
+  return [index, index ^ 0x100].flatMap((base): AdjustingObject[] => {
     const type = base & 0x100 ? "i32" : "i16";
     return [
       { part: "mode", index: base + 1, sub: 0, type: "u8" },
@@ -75,7 +75,7 @@ function slopePlaces({ index }: Address): Place[] {
 }
 
 /** The objects that may adjust a value, the likeliest of each part first. A device has only some. */
-export function placesOf(profile: Profile, value: Entry): Place[] {
+export function placesOf(profile: Profile, value: Entry): AdjustingObject[] {
   const { index, sub, type } = value;
   switch (deviceClassOf(profile)) {
     case ANALOG_CLASS:
@@ -91,10 +91,10 @@ export function placesOf(profile: Profile, value: Entry): Place[] {
 }
 
 export interface Adjusting {
-  part: Part;
+  part: AdjustingPart;
   channel: Channel;
   /** All that may adjust that channel. */
-  places: Place[];
+  places: AdjustingObject[];
 }
 
 /** What an object does to a channel, if its device class says so. */
@@ -102,7 +102,7 @@ export function adjustingAt(profile: Profile, address: Address): Adjusting | und
   if (address.index < 0x6000 || !deviceClassOf(profile)) return undefined;
   const dictionary = Dictionary.of(profile);
   for (const channel of profile.channels) {
-    const [value] = alternatives(dictionary, channel.value).flatMap((it) =>
+    const [value] = switchedObjects(dictionary, channel.value).flatMap((it) =>
       dictionary.named(it) ?? []
     );
     const places = value?.sub === address.sub ? placesOf(profile, value) : [];
@@ -113,7 +113,7 @@ export function adjustingAt(profile: Profile, address: Address): Adjusting | und
 }
 
 /** For a point's process value: where its field value may be. Writing the one may capture the other. */
-export function fieldOfPoint({ part, places }: Adjusting): Place[] {
+export function fieldOfPoint({ part, places }: Adjusting): AdjustingObject[] {
   return /^value/.test(part)
     ? places.filter((it) => it.part === part.replace("value", "field"))
     : [];

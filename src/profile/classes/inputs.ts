@@ -92,14 +92,14 @@ export function typicalDevice(kind: Profile): Profile {
   };
 }
 
-interface Input {
+interface InputChannel {
   entries: Entry[];
   channel: Channel;
 }
 
 const optional = true;
 
-function analogInput(value: Entry, alone: boolean): Input {
+function analogInput(value: Entry, alone: boolean): InputChannel {
   const { name, sub, type } = value;
   return {
     entries: [
@@ -125,7 +125,7 @@ function analogInput(value: Entry, alone: boolean): Input {
 }
 
 /** A modular device's file lists more inputs than most units have. Only a float is in real units. */
-function moduleInput(value: Entry): Input {
+function moduleInput(value: Entry): InputChannel {
   const { name, sub, type } = value;
   const entries: Entry[] = [{ ...value, optional }];
   if (type !== "f32") return { entries, channel: { name, value: name, unit: "counts" } };

@@ -2,7 +2,7 @@
 import { addressKey } from "../../canopen/master.ts";
 import { Dictionary } from "../dictionary.ts";
 import type { Channel, Entry, Profile } from "../model.ts";
-import { alternatives } from "../scaling.ts";
+import { switchedObjects } from "../scaling.ts";
 import { completed } from "../standard.ts";
 
 /** Files give a linear encoder's position the type of a rotary one's, but it has a sign. */
@@ -47,7 +47,7 @@ export function withClass(base: Profile, kind: Profile): Profile {
   }
   const classObjects = Dictionary.of(kind);
   const isListed = (channel: Channel): boolean =>
-    alternatives(classObjects, channel.value).some((name) => listed.at(classObjects.get(name)));
+    switchedObjects(classObjects, channel.value).some((name) => listed.at(classObjects.get(name)));
   return {
     ...base,
     ...base.file ? {} : { id: kind.id, name: kind.name },

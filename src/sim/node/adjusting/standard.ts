@@ -2,8 +2,8 @@
 import { isInteger, type Value } from "../../../canopen/data_types.ts";
 import {
   adjustingAt,
-  type Part,
-  type Place,
+  type AdjustingObject,
+  type AdjustingPart,
   placesOf,
   SCALING_ON,
 } from "../../../profile/classes/adjustments.ts";
@@ -15,9 +15,9 @@ import type { Core } from "../core.ts";
 export class StandardAdjusting {
   readonly #core: Core;
   readonly #channel: Channel;
-  readonly #objects: Map<Part, Entry[]>;
+  readonly #objects: Map<AdjustingPart, Entry[]>;
 
-  private constructor(core: Core, channel: Channel, places: Place[]) {
+  private constructor(core: Core, channel: Channel, places: AdjustingObject[]) {
     this.#core = core;
     this.#channel = channel;
     this.#objects = new Map(
@@ -35,7 +35,7 @@ export class StandardAdjusting {
     return places.length ? new StandardAdjusting(core, channel, places) : undefined;
   }
 
-  #first(part: Part): Entry | undefined {
+  #first(part: AdjustingPart): Entry | undefined {
     return this.#objects.get(part)?.[0];
   }
 
@@ -47,13 +47,13 @@ export class StandardAdjusting {
   }
 
   /** What has no object is kept out of sight. */
-  #get(part: Part): number {
+  #get(part: AdjustingPart): number {
     const entry = this.#first(part);
     const raw = this.#core.memory.settingOrZero(entry?.name ?? `${this.#channel.name}/${part}`);
     return entry ? raw * this.#factor(entry) : raw;
   }
 
-  #set(part: Part, real: number): void {
+  #set(part: AdjustingPart, real: number): void {
     const { memory } = this.#core;
     if (!this.#first(part)) memory.set(`${this.#channel.name}/${part}`, real);
     for (const entry of this.#objects.get(part) ?? []) {
@@ -67,7 +67,7 @@ export class StandardAdjusting {
   }
 
   /** Nothing where the two points make no line. */
-  #line(get: (part: Part) => number): [number, number][] | undefined {
+  #line(get: (part: AdjustingPart) => number): [number, number][] | undefined {
     const [field1, value1, field2, value2] = [
       get("field1"),
       get("value1"),

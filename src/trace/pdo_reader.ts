@@ -10,7 +10,7 @@ import { FixedPoint, HexDump, type Phrase, remembering, Words } from "./phrases.
 /** So many faults of a channel keep their text. */
 const MAX_FAULTS = 16;
 
-type Reader = (data: Uint8Array) => number;
+type NumberReader = (data: Uint8Array) => number;
 type Writer = (data: Uint8Array) => Phrase;
 
 /** What is known of the objects that a PDO may hold. */
@@ -26,13 +26,13 @@ export interface ObjectSource {
 export interface MappedChannel {
   gauge: Gauge;
   field: Field;
-  counts: Reader;
+  counts: NumberReader;
   /** Absent where the PDO does not carry it. */
-  status?: Reader;
-  raw?: Reader;
+  status?: NumberReader;
+  raw?: NumberReader;
 }
 
-export class PdoPlan {
+export class PdoReader {
   /** The bytes that a frame needs. */
   readonly length: number;
   /** One for each channel, even where it is mapped in two widths. */
@@ -43,7 +43,7 @@ export class PdoPlan {
 
   /** `title` begins the text of each frame. */
   constructor(title: string, fields: Field[], objects: ObjectSource) {
-    const reader = (entry: Entry | undefined): Reader | undefined => {
+    const reader = (entry: Entry | undefined): NumberReader | undefined => {
       const field = entry && fields.find((field) => addressKey(field) === addressKey(entry));
       return field && fieldReader(field, entry.type);
     };
