@@ -22,7 +22,8 @@ export const systemClock: Clock = {
       if (left > 0) timer = setTimeout(check, Math.min(Math.ceil(left), LONGEST_TIMER));
       else callback();
     };
-    let timer = setTimeout(check, Math.min(Math.ceil(Math.max(ms, 0)), LONGEST_TIMER));
+    // More often they fire a millisecond late, so the first try is rounded down.
+    let timer = setTimeout(check, Math.min(Math.floor(Math.max(ms, 0)), LONGEST_TIMER));
     return () => clearTimeout(timer);
   },
 };
