@@ -61,7 +61,10 @@ export class Wire implements Medium {
     if (!bitrate) return done?.(false);
     const queue = this.#queues.get(station) ?? [];
     if (!done && queue.length >= NODE_QUEUE_LIMIT) return;
-    queue.push({ station, frame, bitrate, since: this.#clock.now(), done });
+    // A node answers as the frame ends, however late this process has come to deliver it.
+    const answers = !done && this.#running && !this.#current;
+    const since = answers ? this.#freeAt : this.#clock.now();
+    queue.push({ station, frame, bitrate, since, done });
     this.#queues.set(station, queue);
     if (!this.#running) this.#run();
   }

@@ -16,6 +16,7 @@ function attach({ wire, bench }: ReturnType<typeof liveBench>, bitrate: number) 
   const operator = {
     ...terminalOperator(() => Promise.resolve(undefined)),
     progress() {},
+    say() {},
     warn() {},
   };
   return { bus, ...assemble({ bus, catalog, journal: new Journal("sim"), bench }, { operator }) };

@@ -28,6 +28,19 @@ Deno.test("the virtual wire takes time, arbitrates, and is silent at another rat
   await assert.rejects(clock.run(() => stranger.send(frame("001#"))), { fault: "no-ack" });
 });
 
+Deno.test("a node's answer follows the request on the wire, although the timers are late", async () => {
+  const clock = new VirtualClock();
+  const wire = new Wire({ now: () => clock.now(), after: (ms, due) => clock.after(ms + 2, due) });
+  const bus = new VirtualBus(wire, 1e6);
+  const node = { bitrate: 1e6, receive: () => wire.transmit(node, frame("581#0011223344556677")) };
+  wire.attach(node);
+  const [start, times] = [clock.now(), [] as number[]];
+  wire.traffic.on(({ time }) => times.push(1000 * Number(time) - start));
+  await clock.run(() => bus.send(frame("601#0011223344556677")).then(() => sleep(clock, 10)));
+  near(times[0], 0.122, 0.01);
+  near(times[1], 0.244, 0.01);
+});
+
 Deno.test("frames keep their order while the hardware is full, and fail if it stays so", async () => {
   const clock = new VirtualClock();
   const written: number[] = [];

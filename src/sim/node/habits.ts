@@ -1,4 +1,5 @@
 /** How a simulated node is less kind than its profile. Times are in milliseconds. */
+import type { Clock } from "../../base/clock.ts";
 import type { Frame } from "../../can/frame.ts";
 import { LSS_REQUEST, LSS_RESPONSE } from "../../canopen/lss/codec.ts";
 import { SDO_REQUEST, SDO_RESPONSE } from "../../canopen/sdo/codec.ts";
@@ -42,16 +43,19 @@ export interface Habits {
 export class FrameLoss {
   readonly #losses: Losses;
   readonly #random: () => number;
+  readonly #clock: Clock;
   #lastLssAt = -Infinity;
 
-  constructor(losses: Losses, random: () => number) {
+  constructor(losses: Losses, random: () => number, clock: Clock) {
+    this.#clock = clock;
     this.#losses = losses;
     this.#random = random;
   }
 
-  incoming({ id }: Frame, node: number, now: number): boolean {
+  incoming({ id }: Frame, node: number): boolean {
     const { requests, frames, lssWithin } = this.#losses;
     if (id === LSS_REQUEST && lssWithin) {
+      const now = this.#clock.now();
       const gap = now - this.#lastLssAt;
       this.#lastLssAt = now;
       if (gap < lssWithin) return true;

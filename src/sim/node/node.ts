@@ -67,7 +67,7 @@ export class SimNode implements Core, Station {
     const { clock, node, bitrate, seed, habits } = this.#options = options;
     this.habits = habits;
     this.#timers = new Timers(clock);
-    this.#loss = new FrameLoss(habits.loses, seededRandom(~seed));
+    this.#loss = new FrameLoss(habits.loses, seededRandom(~seed), clock);
     this.clock = clock;
     this.node = node;
     this.#bitrate = bitrate;
@@ -228,9 +228,9 @@ export class SimNode implements Core, Station {
   receive(frame: Frame): void {
     if (!this.#running || !isStandard(frame)) return;
     const { id, data, remote } = frame;
-    const now = this.clock.now();
     const asks = remote || id === LSS_REQUEST || id === SDO_REQUEST + this.node;
-    if (this.#loss.incoming(frame, this.node, now) || (asks && now < this.#busyUntil)) return;
+    if (this.#loss.incoming(frame, this.node)) return;
+    if (asks && this.clock.now() < this.#busyUntil) return;
     if (id === LSS_REQUEST && !remote) return this.#lss.handle(data);
     if (!this.state) return;
     if (id >> 7 === 0x700 >> 7) return this.#supervision.handle(frame);
