@@ -60,7 +60,13 @@ export type {
 } from "./src/device/procedure/calibration_report.ts";
 export type { Difference } from "./src/network/backup/configuration.ts";
 export type { CheckOptions } from "./src/device/check/check.ts";
-export type { DecisionRule, Lab, Particulars, Sequence } from "./src/device/check/comparison.ts";
+export type {
+  ChannelUnderTest,
+  DecisionRule,
+  Lab,
+  Particulars,
+  Sequence,
+} from "./src/device/check/comparison.ts";
 export type { PressureController } from "./src/device/check/controller.ts";
 export type { CheckedPoint, CheckResult } from "./src/device/check/figures.ts";
 export type { MethodOptions } from "./src/device/check/options.ts";

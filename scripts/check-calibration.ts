@@ -17,7 +17,9 @@ export default defineRecipe({
       console.log(`Node ${node} ${channel}: ${verdict}`);
     }
     const failed = results.filter(({ verdict }) => verdict === "fail").map(({ node }) => node);
-    if (failed.length) fail(`Out of tolerance: node ${failed.join(", ")}`, results);
+    const problems = results.flatMap(({ cause }) => cause ?? []);
+    if (failed.length) problems.push(`Out of tolerance: node ${failed.join(", ")}`);
+    if (problems.length) fail(problems.join("\n"), results);
     return results;
   },
 });

@@ -20,11 +20,12 @@ import {
   writeObject,
   type Written,
 } from "./objects/access.ts";
-import { readHistory } from "./objects/error_history.ts";
+import { readErrorHistory } from "./objects/error_history.ts";
 import type { NodeClient } from "./objects/node_client.ts";
 import { withOriginals } from "./objects/originals.ts";
 import { restoreDefaults, save } from "./objects/storage.ts";
-import { configurePdo, type PdoName, type PdoSettings, presentPdos, readPdo } from "./pdo/setup.ts";
+import { configurePdo } from "./pdo/configure.ts";
+import { type PdoName, type PdoSettings, presentPdos, readPdo } from "./pdo/setup.ts";
 import { onPdo, sendPdo } from "./pdo/traffic.ts";
 import { calibrate, type CalibrationOptions } from "./procedure/calibration.ts";
 import type { CalibrationReport } from "./procedure/calibration_report.ts";
@@ -135,7 +136,7 @@ export class Device {
   /** The history in 1003h, newest first. Writing 0 to `error.count` clears it. */
   async errors(): Promise<PastError[]> {
     const client = this.#client;
-    const history = await readHistory(client);
+    const history = await readErrorHistory(client);
     if (!history) {
       throw new CantripError(`${client.title} keeps no error history; read error.register`);
     }

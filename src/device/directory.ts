@@ -9,18 +9,21 @@ import { refuseShared, survey, warnOfMute } from "./survey.ts";
 /** A swapped sensor may boot unseen, so even without a boot-up frame an identity goes stale. */
 const FRESH_MS = 10_000;
 
+interface Remembered {
+  found: IdentifiedNode;
+  generation: number;
+  time: number;
+}
+
 /**
  * Remembers who was found on which ID.
  * @internal
  */
 export class Directory {
   readonly #context: Context;
-  readonly #known = new Map<number, { found: IdentifiedNode; generation: number; time: number }>();
+  readonly #known = new Map<number, Remembered>();
   /** Those found on other SDO channels, by ID and request identifier. */
-  readonly #elsewhere = new Map<
-    string,
-    { found: IdentifiedNode; generation: number; time: number }
-  >();
+  readonly #elsewhere = new Map<string, Remembered>();
 
   constructor(context: Context) {
     this.#context = context;

@@ -8,7 +8,7 @@ import { COMMAND_FOR, decodeState, type NmtState } from "../canopen/nmt.ts";
 import type { Context } from "./context.ts";
 import { readWord } from "./identify.ts";
 import type { NodeClient } from "./objects/node_client.ts";
-import { pdoNames, readTiming, timedPeriod } from "./pdo/setup.ts";
+import { LAST_SYNC_TYPE, pdoNames, readTiming, timedPeriod } from "./pdo/setup.ts";
 import { enabledId } from "./pdo/traffic.ts";
 import { askEveryone } from "./survey.ts";
 
@@ -103,7 +103,7 @@ async function stateByPdo(client: NodeClient): Promise<NmtState | undefined> {
     const id = await enabledId(client, pdo);
     if (!id) continue;
     const timing = await readTiming(client, pdo);
-    const cyclic = sync && timing.type && timing.type <= 240 ? sync * timing.type : 0;
+    const cyclic = sync && timing.type && timing.type <= LAST_SYNC_TYPE ? sync * timing.type : 0;
     const period = cyclic || timedPeriod(client, pdo, timing);
     if (period && period <= WORTH_WAITING_MS && await client.maybe(`${pdo}.count`) !== 0) {
       // A period that waits for a reset may not be the one in force.

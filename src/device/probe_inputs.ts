@@ -17,11 +17,14 @@ import {
 } from "../profile/classes/inputs.ts";
 
 const DEVICE_TYPE = { index: 0x1000, sub: 0 };
-/** What careless devices say of an object that they do not have. */
-const VAGUE = [ABORT.general, ABORT.command];
 
 type Upload = (address: Address) => Promise<Uint8Array>;
 type Guess = (address: Address) => Promise<Uint8Array | undefined>;
+
+/** Also by what careless devices say of an object that they do not have. */
+export function mayBeAbsent(error: unknown): boolean {
+  return isAbsent(error) || (isAbort(error) && [ABORT.general, ABORT.command].includes(error.code));
+}
 
 /** Nothing if the object is absent, and no bytes if it is there but gives no value at present. */
 async function guess(upload: Upload, address: Address): Promise<Uint8Array | undefined> {
@@ -31,7 +34,7 @@ async function guess(upload: Upload, address: Address): Promise<Uint8Array | und
     if (!(error instanceof SdoError) || error.reason === "contended") throw error;
     // Some ignore what they do not have, but only one that still answers can be taken to mean that.
     if (error.reason === "timeout") await unless(isAbort, upload(DEVICE_TYPE));
-    const there = error.reason === "aborted" && !isAbsent(error) && !VAGUE.includes(error.code);
+    const there = error.reason === "aborted" && !mayBeAbsent(error);
     return there ? new Uint8Array() : undefined;
   }
 }

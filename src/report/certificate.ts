@@ -19,12 +19,12 @@ const STAGES: Record<Stage, string> = { asFound: "As found", asLeft: "As left" }
 export function formatCertificate(comparison: Comparison, circumstances: Circumstances): string {
   const { number, device, identity, particulars, adjustment } = comparison;
   const { recipe, record } = circumstances;
-  const inForce = adjustment === "saved";
+  const labels = { ...STAGES };
+  if (adjustment !== "saved") {
+    labels.asLeft = `After the adjustment${circumstances.leftOver ? "" : ", not kept"}`;
+  }
   const stages = (["asFound", "asLeft"] as const)
-    .map((stage) => ({
-      label: stage === "asLeft" && !inForce ? "After the adjustment, not kept" : STAGES[stage],
-      figures: figuresOf(comparison, stage),
-    }))
+    .map((stage) => ({ label: labels[stage], figures: figuresOf(comparison, stage) }))
     .filter(({ figures }) => figures.points.length);
   const decimals = decimalsFor(comparison, stages.flatMap(({ figures }) => figures.points));
   const verdict = verdictOf(comparison, circumstances);

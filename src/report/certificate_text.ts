@@ -18,6 +18,8 @@ export interface Circumstances {
   finished: string;
   /** Why the run failed, if it did. */
   error?: string;
+  /** Undo has left something of the run in place. */
+  leftOver?: boolean;
   /** The file name of the run's record. */
   record: string;
 }
@@ -42,7 +44,7 @@ export function noticesOf(comparison: Comparison, { simulated }: Circumstances):
 
 export function verdictOf(
   comparison: Comparison,
-  { error }: Circumstances,
+  { error, leftOver }: Circumstances,
 ): { tone: "passed" | "failed" | "incomplete"; headline: string; details: string[] } {
   const { adjustment, tolerance, unit, rule } = comparison;
   const found = figuresOf(comparison, "asFound").verdict;
@@ -67,11 +69,15 @@ export function verdictOf(
     return { tone: "passed", headline, details: [before, ...basis] };
   }
   if (adjustment === "rejected" || adjustment === "undone") {
-    const why = adjustment === "rejected" ? "did not pass its check" : "was followed by a failure";
+    const missed = figuresOf(comparison, "asLeft").points.some(({ passed }) => passed === false);
+    const why = missed ? "did not pass its check" : "was followed by a failure";
+    const warning = leftOver
+      ? ["Not all of the run could be undone; its record has the list."]
+      : [];
     return {
       tone: "failed",
-      headline: "Failed: this adjustment is not in force",
-      details: [`${before} The adjustment ${why}.`, ...stopped, ...basis],
+      headline: `Failed: this adjustment ${leftOver ? "may still be" : "is not"} in force`,
+      details: [`${before} The adjustment ${why}.`, ...warning, ...stopped, ...basis],
     };
   }
   if (standingVerdict(comparison) === "incomplete") {

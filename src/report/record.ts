@@ -10,11 +10,12 @@ import { slug } from "../base/text.ts";
 import { VERSION } from "../base/version.ts";
 import type { Outcome } from "../change/transact.ts";
 import type { Comparison } from "../device/check/comparison.ts";
-import { checkedPoint, figuresOf, standingVerdict } from "../device/check/figures.ts";
+import { resultOf, standingVerdict } from "../device/check/figures.ts";
 import type { Note, Permission } from "../device/context.ts";
 import type { Session } from "../network/session.ts";
 import { formatCandump, interfaceName } from "../trace/formats/candump.ts";
 import { formatCertificate } from "./certificate.ts";
+import type { Circumstances } from "./certificate_text.ts";
 import { formatPoints } from "./points_csv.ts";
 import type { Source } from "./source.ts";
 
@@ -42,11 +43,12 @@ interface Written {
 function partialResult(comparisons: Comparison[]): object[] | undefined {
   const checks = comparisons.every(({ adjustment }) => adjustment === undefined);
   if (!checks || !comparisons.some((it) => standingVerdict(it) === "incomplete")) return undefined;
-  return comparisons.map((it) => {
-    const { node, channel, unit } = it;
-    const { verdict, points } = figuresOf(it, "asFound");
-    return { node, channel, unit, verdict, points: points.map(checkedPoint) };
-  });
+  return comparisons.map((it) => resultOf(it, "asFound"));
+}
+
+function endingOf(error: unknown): "done" | "cancelled" | "failed" {
+  if (error === undefined) return "done";
+  return error instanceof CancelledError ? "cancelled" : "failed";
 }
 
 export class RunRecord {
@@ -110,21 +112,18 @@ export class RunRecord {
     const of = <K extends Note["kind"]>(kind: K): Extract<Note, { kind: K }>[] =>
       notes.filter((note): note is Extract<Note, { kind: K }> => note.kind === kind);
     const finished = new Date(master.clock.now()).toISOString();
-    const calibrations = of("calibration").map(({ report }) => report).slice(0, 200);
+    const calibrations = of("calibration").map(({ report }) => report).slice(0, MAX_COMPARISONS);
     const cause = error === undefined ? undefined : messageOf(error);
     // An adjustment that was saved does not stand if the run failed later and was undone.
     const comparisons = [...this.#comparisons.values()].map((it): Comparison =>
       it.adjustment === "saved" && cause !== undefined ? { ...it, adjustment: "undone" } : it
     );
     const points = this.#writePoints(comparisons);
-    const certificates = this.#writeCertificates(comparisons, { finished, error: cause });
+    const leftOver = Boolean(recovery?.kept.length || recovery?.pending.length);
+    const certificates = this.#writeCertificates(comparisons, { finished, error: cause, leftOver });
     const record = this.#write({
       finished,
-      outcome: error === undefined
-        ? "done"
-        : error instanceof CancelledError
-        ? "cancelled"
-        : "failed",
+      outcome: endingOf(error),
       error: cause,
       result: result === undefined ? partialResult(comparisons) : result,
       devices: [...outcome.devices].sort(([a], [b]) => a - b).map(([node, identity]) => {
@@ -168,7 +167,7 @@ export class RunRecord {
 
   #writeCertificates(
     comparisons: Comparison[],
-    end: { finished: string; error?: string },
+    end: Pick<Circumstances, "finished" | "error" | "leftOver">,
   ): string[] {
     const circumstances = { ...this.#head, ...end, record: basename(this.path) };
     return comparisons.map((comparison, i) => {

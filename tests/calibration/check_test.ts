@@ -182,6 +182,22 @@ rigTest("a sensor that fails is left behind, and the others on its manifold are 
   assert.match(rig.warnings.join(), /^Node 16 [^,]*go on without it$/);
 }, { hands: false });
 
+rigTest("a program gets the results of the sensors that stayed, and why one did not", [
+  unit("ds-can-01"),
+  unit("gruenewald"),
+], async (rig) => {
+  rig.onAct = (_, task) => {
+    assert(task?.kind === "apply");
+    for (const node of [PRESSURE, DUAL]) rig.bench.apply(node, task.value);
+    if (task.value === 5) rig.bench.unplug(PRESSURE);
+    return Promise.resolve();
+  };
+  const [lost, finished] = await rig.net.checkCalibration([PRESSURE, DUAL], SPAN);
+  assert.deepEqual([lost.verdict, lost.points.length], ["incomplete", 2]);
+  assert.match(String(lost.cause), /^Node 16 .* did not answer/);
+  assert.deepEqual([finished.verdict, finished.points.length], ["pass", 5]);
+}, { hands: false });
+
 rigTest("the operator may type the reference and repeat a point, the last one too", [
   unit("gruenewald"),
 ], async (rig) => {
@@ -278,6 +294,16 @@ Deno.test("a certificate names its rule, warns of an overdue reference, and make
     formatCertificate(measured(rows, { lab: { reference: { due, name: "<b>" } } }), RUN);
   assert.match(due("2026-04-30"), /past its due date.*&#60;b&#62;/s);
   assert.doesNotMatch(due("2026-05-01"), /past its due date/);
+});
+
+Deno.test("a certificate blames the check, and calls an adjustment gone, only where that is so", () => {
+  const rows = [[0, 0, 0], [5, 5.01, 5.02]];
+  const unsaved = measured(rows, { adjustment: "rejected", asLeft: measured(rows).asFound });
+  assert.match(formatCertificate(unsaved, RUN), /is not in force.*was followed by a failure/s);
+  assert.match(formatCertificate({ ...unsaved, tolerance: 0.001 }, RUN), /did not pass its check/);
+  const stuck = formatCertificate(unsaved, { ...RUN, leftOver: true });
+  assert.match(stuck, /may still be in force/);
+  assert.doesNotMatch(stuck, /not kept/);
 });
 
 Deno.test("a lab file keeps its spelling, and a bad one gets its line and cause", async () => {

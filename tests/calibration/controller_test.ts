@@ -156,6 +156,21 @@ Deno.test("a vent that was not seen is never reported, and an absolute range ven
   });
 });
 
+Deno.test("an adjustment that a failed vent undoes is not certified, though the recipe goes on", () =>
+  withPace(async (rig, pace, controller) => {
+    pace.ventsTo = 3;
+    const states: unknown[] = [];
+    await under(
+      rig,
+      { onComparison: ({ adjustment }) => states.push(adjustment) },
+      async (net) => {
+        const sensor = await net.device(PRESSURE);
+        await assert.rejects(sensor.calibrate({ ...CHECK, controller }), /not seen/);
+      },
+    );
+    assert.deepEqual(states.slice(-2), ["saved", "undone"]);
+  }));
+
 Deno.test("a dry run, a refusal and a missing grant send the controller no change", async () => {
   const terms = [{ dryRun: true }, { granted: [] }, { controllers: ["pace://other:5025"] }];
   for (const [i, term] of terms.entries()) {

@@ -2,29 +2,8 @@
 import assert from "node:assert/strict";
 import { decodeEmergency } from "../../src/canopen/emergency.ts";
 import { convertUnit } from "../../src/profile/units.ts";
-import { float, IDENTITIES, le, played } from "../support/played.ts";
+import { float, gefran, gruenewald, IDENTITIES, le, played } from "../support/played.ts";
 import { DUAL, FIVE, near, type Rig, rigTest, take, unit } from "../support/rig.ts";
-
-type React = Parameters<typeof played>[3];
-
-function gruenewald(rig: Rig, objects: Record<string, string> = {}, react?: React) {
-  return played(rig, 2, {
-    ...IDENTITIES.gruenewald,
-    "011000": "00",
-    "031000": "00",
-    "101001": "00000000",
-    "106101": "5A00",
-    "246101": float(0),
-    "256101": "00000000",
-    "306101": float(0.009),
-    "316101": "00004E00",
-    "486101": float(0),
-    "496101": float(16),
-    "506101": "00",
-    "606101": "01",
-    ...objects,
-  }, react);
-}
 
 const saves = (rig: Rig) => rig.frames.filter((text) => /^6..#2.101001/.test(text)).length;
 
@@ -250,30 +229,6 @@ rigTest("a value without its decimals is in counts, and not in its unit", [], as
   const [{ value, unit }] = await rig.net.measure(5);
   assert.deepEqual([value, unit], [560, "counts"]);
 });
-
-/** A shaft at 61.3°, with both channels counting one way at 0.1°. */
-function gefran(rig: Rig, objects: Record<string, string>, react?: React) {
-  return played(rig, 3, {
-    ...IDENTITIES.gefran,
-    "101001": "01000000",
-    "111001": "01000000",
-    "002001": "E60A",
-    "002002": "E60A",
-    "112001": "6502",
-    "112002": "6502",
-    "002101": "6400",
-    "002102": "6400",
-    "012101": "0000",
-    "012102": "0000",
-    "022101": "00",
-    "022102": "00",
-    "014000": "00",
-    "995901": "7D00",
-    "995902": "03",
-    "995903": "00000000",
-    ...objects,
-  }, react);
-}
 
 rigTest("a resolution that waits for a reset shows in the converter's counts", [], async (rig) => {
   gefran(rig, {});

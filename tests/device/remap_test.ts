@@ -1,6 +1,7 @@
 /** A remap happens whole or not at all, by what the device held. */
 import assert from "node:assert/strict";
-import { IDENTITIES, played } from "../support/played.ts";
+import { range } from "../../src/base/numbers.ts";
+import { IDENTITIES, le, played } from "../support/played.ts";
 import { FIVE, type Rig, rigTest } from "../support/rig.ts";
 
 const HELD = {
@@ -99,3 +100,43 @@ rigTest(
     assert.deepEqual(rig.changes(), []);
   },
 );
+
+rigTest("a reserved transmission type is refused, unless the device has it", [], async (rig) => {
+  const objects = Object.assign(strict(rig), { "001401": "04020000", "001402": "FE" });
+  const device = await rig.net.device(4);
+  for (
+    const [pdo, type] of [["tpdo1", 241], ["tpdo1", 245], ["tpdo1", 251], ["rpdo1", 253]] as const
+  ) {
+    await assert.rejects(device.configurePdo(pdo, { type }), /reserves the transmission type/);
+  }
+  assert.deepEqual(rig.changes(), []);
+  for (const type of [0, 240, 252]) {
+    await device.configurePdo("tpdo1", { type });
+    assert.equal(objects["001802"], le(type, 1));
+  }
+  await device.write("tpdo1.type", 245);
+  await device.configurePdo("tpdo1", { type: 245, enabled: false });
+  assert.equal(objects["001801"], "840100C0");
+});
+
+rigTest("a period that is given as text is never written as 0", [], async (rig) => {
+  const objects = Object.assign(strict(rig), { "001805": "E803" });
+  const device = await rig.net.device(4);
+  await device.configurePdo("tpdo1", { period: "0.1 s" as never });
+  assert.equal(objects["001805"], "6400");
+  rig.changes();
+  for (const settings of [{ period: "fast" }, { type: "event" }, { period: NaN }]) {
+    await assert.rejects(device.configurePdo("tpdo1", settings as never), /takes a number/);
+  }
+  assert.deepEqual(rig.changes(), []);
+});
+
+rigTest("a mapping is read past the profile's slots, and a gap in it is named", [], async (rig) => {
+  const slots = range(1, 10).map((slot) => [`001A${le(slot, 1)}`, `01${le(slot, 1)}0020`]);
+  const objects = Object.assign(strict(rig), Object.fromEntries(slots), { "001A00": "0A" });
+  const device = await rig.net.device(4);
+  assert.deepEqual([(await device.pdo("tpdo1")).mapping?.length, rig.warnings], [10, []]);
+  delete objects["001A04"];
+  assert.equal((await device.pdo("tpdo1")).mapping?.length, 3);
+  assert.match(rig.warnings.join(), /has 10 in tpdo1.count, but shows only 3/);
+});

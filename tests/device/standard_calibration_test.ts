@@ -1,7 +1,10 @@
 /** Two-point calibration of CiA 404 sensors that have only an EDS, or no profile at all. */
 import assert from "node:assert/strict";
+import { RunRecord } from "../../src/report/record.ts";
 import { edsRig, edsText } from "../support/eds.ts";
-import { catalog, near, PRESSURE, type Rig, rigTest } from "../support/rig.ts";
+import { scratch } from "../support/files.ts";
+import { under } from "../support/recipes.ts";
+import { catalog, near, PRESSURE, Rig, rigTest, unit } from "../support/rig.ts";
 
 function transducer(more: string[]) {
   return edsText(404, [
@@ -75,6 +78,36 @@ for (const [kind, eds] of Object.entries(KINDS)) {
     }
   });
 }
+
+Deno.test("the certificate of a failed calibration says whether it may still be in force", async () => {
+  const cases = [
+    [
+      edsRig(KINDS["points that capture the signal"], { known: true, hands: false }),
+      5,
+      /may still be in force/,
+    ],
+    [new Rig([unit("ds-can-01")], { hands: false }), PRESSURE, /is not in force/],
+  ] as const;
+  for (const [bench, node, claim] of cases) {
+    await bench.run(async (rig) => {
+      using folder = scratch();
+      const recipe = { name: "test", file: "", sha256: "", gitCommit: null, gitModified: null };
+      const heading = { recipe, params: {}, dryRun: false, granted: [], access: {} };
+      const record = new RunRecord(rig.session, heading, folder.path);
+      let slip = 0;
+      rig.onAct = (_, task) => {
+        if (task?.kind === "apply") rig.bench.apply(node, task.value + (slip += 0.2));
+        return Promise.resolve();
+      };
+      const outcome = await under(
+        rig,
+        { onComparison: (comparison) => record.keep(comparison) },
+        async (net) => await (await net.device(node)).calibrate({ low: 1, high: 9 }),
+      );
+      assert.match(Deno.readTextFileSync(record.finish(outcome).certificates[0]), claim);
+    });
+  }
+});
 
 const PROFILE = catalog.get("ds-can-01");
 

@@ -67,3 +67,49 @@ export function played(
   });
   return device;
 }
+
+type React = Parameters<typeof played>[3];
+
+/** Node 2 at 0.009 bar, with one input. */
+export function gruenewald(rig: Rig, objects: Record<string, string> = {}, react?: React) {
+  return played(rig, 2, {
+    ...IDENTITIES.gruenewald,
+    "011000": "00",
+    "031000": "00",
+    "101001": "00000000",
+    "106101": "5A00",
+    "246101": float(0),
+    "256101": "00000000",
+    "306101": float(0.009),
+    "316101": "00004E00",
+    "486101": float(0),
+    "496101": float(16),
+    "506101": "00",
+    "606101": "01",
+    ...objects,
+  }, react);
+}
+
+/** A shaft at 61.3°, with both channels counting one way at 0.1°. */
+export function gefran(rig: Rig, objects: Record<string, string>, react?: React) {
+  return played(rig, 3, {
+    ...IDENTITIES.gefran,
+    "101001": "01000000",
+    "111001": "01000000",
+    "002001": "E60A",
+    "002002": "E60A",
+    "112001": "6502",
+    "112002": "6502",
+    "002101": "6400",
+    "002102": "6400",
+    "012101": "0000",
+    "012102": "0000",
+    "022101": "00",
+    "022102": "00",
+    "014000": "00",
+    "995901": "7D00",
+    "995902": "03",
+    "995903": "00000000",
+    ...objects,
+  }, react);
+}

@@ -1,16 +1,16 @@
 /** Compares sensors with a reference. It writes nothing to them. */
-import { CantripError, UsageError } from "../../base/errors.ts";
+import { UsageError } from "../../base/errors.ts";
 import { known } from "../../base/options.ts";
 import { list } from "../../base/text.ts";
 import { formatValue } from "../../profile/values.ts";
 import { requireGauges, sample } from "../measure.ts";
 import type { NodeClient } from "../objects/node_client.ts";
-import { type Comparison, type Sequence, SEQUENCES, type Stage } from "./comparison.ts";
-import { checkedPoint, type CheckResult, figuresOf, formatFigures } from "./figures.ts";
+import { type Sequence, SEQUENCES, type Stage } from "./comparison.ts";
+import { type CheckResult, figuresOf, formatFigures, resultOf } from "./figures.ts";
 import { METHOD_OPTIONS, type MethodOptions, oneOf, pointsOf } from "./options.ts";
 import { convert, toleranceIn } from "./quantities.ts";
 import { SequenceRun } from "./sequence.ts";
-import { requireAllRead, type Sensor, type Visit, visiting } from "./visit.ts";
+import { type Sensor, type Visit, visiting } from "./visit.ts";
 
 /** How to check. Values are in the first sensor's unit, or text with a unit such as `"500 kPa"`. */
 export interface CheckOptions extends MethodOptions {
@@ -46,7 +46,7 @@ export async function checkCalibration(
   );
 }
 
-/** Runs a sequence, and shows each sensor's figures. */
+/** Runs a sequence, and shows each sensor's figures. It throws if every sensor drops out. */
 export async function compare(
   visit: Visit,
   sequence: Sequence,
@@ -55,28 +55,18 @@ export async function compare(
   const { context: { operator, dryRun }, subjects } = visit;
   await new SequenceRun(visit, sequence, stage).run();
   if (dryRun) return [];
-  const results = subjects.filter(({ failure }) => !failure).map(
-    ({ client: { title }, comparison }) => {
-      const { channel, identity, tolerance, rule, unit } = comparison;
-      const result = resultOf(comparison, stage);
-      const limit = formatValue(Number(tolerance.toPrecision(6)), { unit });
-      operator.say(
-        `${title}, serial ${identity.serial}, ${channel}: ${result.verdict} ` +
-          `(tolerance ± ${limit}, rule ${rule})\n` +
-          formatFigures(comparison, figuresOf(comparison, stage)),
-      );
-      return result;
-    },
-  );
-  requireAllRead(visit);
-  return results;
-}
-
-function resultOf(comparison: Comparison, stage: Stage): CheckResult {
-  const { node, channel, unit } = comparison;
-  const { verdict, points } = figuresOf(comparison, stage);
-  if (verdict === "incomplete") throw new CantripError(`The check of node ${node} is incomplete`);
-  return { node, channel, unit, verdict, points: points.map(checkedPoint) };
+  return subjects.map(({ client: { title }, comparison, failure }) => {
+    const { channel, identity, tolerance, rule, unit } = comparison;
+    const result = resultOf(comparison, stage);
+    if (failure) return { ...result, verdict: "incomplete", cause: failure.message };
+    const limit = formatValue(Number(tolerance.toPrecision(6)), { unit });
+    operator.say(
+      `${title}, serial ${identity.serial}, ${channel}: ${result.verdict} ` +
+        `(tolerance ± ${limit}, rule ${rule})\n` +
+        formatFigures(comparison, figuresOf(comparison, stage)),
+    );
+    return result;
+  });
 }
 
 async function sensorsOf(clients: NodeClient[], name?: string): Promise<[Sensor, ...Sensor[]]> {

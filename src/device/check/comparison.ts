@@ -81,12 +81,8 @@ export interface Method {
 /** What has become of an adjustment. Only one that is `saved` is in force. */
 export type AdjustmentState = "unfinished" | "not-needed" | "rejected" | "saved" | "undone";
 
-/** One channel's comparison with a reference, which is what a certificate shows. */
-export interface Comparison {
-  /** The number of its certificate. */
-  number: string;
-  /** When it began, in ISO 8601. */
-  started: string;
+/** The channel that is compared with a reference, and what it must keep to. */
+export interface ChannelUnderTest {
   /** The node ID. */
   node: number;
   /** The device's name. */
@@ -99,6 +95,14 @@ export interface Comparison {
   unit: string;
   /** The greatest error that passes. */
   tolerance: number;
+}
+
+/** One channel's comparison with a reference, which is what a certificate shows. */
+export interface Comparison extends ChannelUnderTest {
+  /** The number of its certificate. */
+  number: string;
+  /** When it began, in ISO 8601. */
+  started: string;
   /** How the verdict is reached. */
   rule: DecisionRule;
   /** How it was measured. */

@@ -27,10 +27,12 @@ export interface CheckResult {
   channel: string;
   /** The unit of every value here. */
   unit: string;
-  /** Whether every point is within the tolerance, by the rule. */
-  verdict: "pass" | "fail";
-  /** From low to high. */
+  /** Whether every point is within the tolerance, by the rule; `incomplete` if it dropped out. */
+  verdict: "pass" | "fail" | "incomplete";
+  /** From low to high, as far as they were read. */
   points: CheckedPoint[];
+  /** Why it dropped out, if it did. */
+  cause?: string;
 }
 
 export interface PointFigures extends CheckedPoint {
@@ -43,7 +45,7 @@ export interface PointFigures extends CheckedPoint {
 }
 
 export interface Figures {
-  verdict: "pass" | "fail" | "incomplete";
+  verdict: CheckResult["verdict"];
   zeroDeviation: number | null;
   /** Those that have a reading. */
   points: PointFigures[];
@@ -127,6 +129,12 @@ export function figuresOf(comparison: Comparison, stage: Stage): Figures {
 export function checkedPoint(point: PointFigures): CheckedPoint {
   const { reference, mean, error, hysteresis, repeatability, uncertainty } = point;
   return { reference, mean, error, hysteresis, repeatability, uncertainty };
+}
+
+export function resultOf(comparison: Comparison, stage: Stage): CheckResult {
+  const { node, channel, unit } = comparison;
+  const { verdict, points } = figuresOf(comparison, stage);
+  return { node, channel, unit, verdict, points: points.map(checkedPoint) };
 }
 
 /** Enough decimals for two digits of the smallest uncertainty, or else for a tenth of a step. */

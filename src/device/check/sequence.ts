@@ -13,7 +13,7 @@ import { type Sequence, SEQUENCES, type Stage, TOP_HOLDS } from "./comparison.ts
 import { requireConverted } from "./quantities.ts";
 import { type Settled, settledReading } from "./settled.ts";
 import { ByHand, hold } from "./source.ts";
-import { publish, requireAllRead, type Subject, type Visit } from "./visit.ts";
+import { publish, type Subject, type Visit } from "./visit.ts";
 
 /** A point that is applied once. Where the direction turns, two series read it; in a preload, none. */
 interface Stop {
@@ -41,6 +41,13 @@ function stopsOf(sequence: Sequence, points: number): Stop[] {
 function concernsOneSensor(error: unknown): error is CantripError {
   const general = [BusError, CancelledError, PermissionError];
   return error instanceof CantripError && !general.some((kind) => error instanceof kind);
+}
+
+function jointFailure({ subjects }: Visit): CantripError {
+  const failures = subjects.flatMap(({ failure }) => failure ?? []);
+  const [first, another] = failures;
+  if (first && !another) return first;
+  return new CantripError(failures.map(({ message }) => message).join("\n"));
 }
 
 export class SequenceRun {
@@ -148,7 +155,7 @@ export class SequenceRun {
         return [];
       }
     }));
-    if (!this.#remaining().length) requireAllRead(this.#visit);
+    if (!this.#remaining().length) throw jointFailure(this.#visit);
     for (const { failure } of reading) {
       if (failure) operator.warn(`${failure.message}. The other sensors go on without it`);
     }

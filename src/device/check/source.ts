@@ -8,7 +8,7 @@ import type { Manifold } from "./controller.ts";
 import { quantityIn, requireConverted } from "./quantities.ts";
 
 /** Values are in the unit of the first sensor. */
-export interface Source {
+export interface ReferenceSource {
   /** Resolves to `back` if the operator wants the last point again instead, where that is offered. */
   apply(value: number, offer?: { back: boolean }): Promise<"applied" | "back">;
   /** What the reference shows now. */
@@ -17,7 +17,7 @@ export interface Source {
   wantsAgain(doubt: string): Promise<boolean>;
 }
 
-export interface Outlet {
+export interface Port {
   node: number;
   channel: string;
   unit: string;
@@ -29,27 +29,27 @@ const MAX_TRIES = 5;
 /** A typed reference further than this share of the span from its point is a slip of the hand. */
 const PLAUSIBLE = 0.1;
 
-export class ByHand implements Source {
+export class ByHand implements ReferenceSource {
   readonly #context: Context;
-  readonly #outlets: [Outlet, ...Outlet[]];
+  readonly #ports: [Port, ...Port[]];
   readonly #span: number;
   #shown = NaN;
   /** Someone answers in words, which a simulated bench does not. */
   #attended = false;
 
-  constructor(context: Context, outlets: [Outlet, ...Outlet[]], span: number) {
+  constructor(context: Context, ports: [Port, ...Port[]], span: number) {
     this.#context = context;
-    this.#outlets = outlets;
+    this.#ports = ports;
     this.#span = span;
   }
 
   async apply(value: number, { back = false } = {}): Promise<"applied" | "back"> {
     const { operator } = this.#context;
-    const [{ node, channel, unit }, ...rest] = this.#outlets;
-    const nodes = `node${rest.length ? "s" : ""} ${list(this.#outlets.map((it) => it.node))}`;
+    const [{ node, channel, unit }, ...rest] = this.#ports;
+    const nodes = `node${rest.length ? "s" : ""} ${list(this.#ports.map((it) => it.node))}`;
     const instruction = `Apply ${formatValue(value, { unit })} to ${nodes}`;
-    const others = rest.map(({ unit: theirs, ...outlet }) => ({
-      ...outlet,
+    const others = rest.map(({ unit: theirs, ...port }) => ({
+      ...port,
       value: requireConverted(value, [unit, theirs]),
     }));
     const task = { kind: "apply", node, channel, value, ...rest.length && { others } } as const;
@@ -85,7 +85,7 @@ export class ByHand implements Source {
   #understand(typed: string, nominal: number): number {
     if (DONE.test(typed)) return nominal;
     if (BACK.test(typed)) throw new CantripError("There is no point to repeat here");
-    const [{ unit }] = this.#outlets;
+    const [{ unit }] = this.#ports;
     const shown = quantityIn("The reference", typed, { unit });
     if (Math.abs(shown - nominal) <= PLAUSIBLE * this.#span) return shown;
     throw new CantripError(
@@ -95,7 +95,7 @@ export class ByHand implements Source {
   }
 }
 
-export class ByController implements Source {
+export class ByController implements ReferenceSource {
   readonly #context: Context;
   readonly #manifold: Manifold;
   readonly #unit: string;
@@ -126,7 +126,7 @@ export class ByController implements Source {
 /** Waits, and looks at the reference meanwhile, so that a leak or a lost link is seen at once. */
 export async function hold(
   context: Context,
-  source: Source,
+  source: ReferenceSource,
   { ms, label }: { ms: number; label: string },
 ): Promise<void> {
   const { operator, master: { clock } } = context;

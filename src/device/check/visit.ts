@@ -12,7 +12,7 @@ import {
   ruleOf,
 } from "./options.ts";
 import { convert, requireConverted } from "./quantities.ts";
-import { ByController, ByHand, type Outlet, type Source } from "./source.ts";
+import { ByController, ByHand, type Port, type ReferenceSource } from "./source.ts";
 
 export interface Sensor {
   client: NodeClient;
@@ -29,12 +29,12 @@ export interface Visit {
   context: Context;
   /** The first one's unit is that of the prompts and of the source. */
   subjects: [Subject, ...Subject[]];
-  source: Source;
+  source: ReferenceSource;
   patience: number;
 }
 
 /** In the unit of the first sensor. */
-export interface Plan {
+export interface VisitPlan {
   sequence?: Sequence;
   points: number[];
   tolerance: number;
@@ -49,20 +49,15 @@ export function publish({ context, subjects }: Visit): void {
   }
 }
 
-/** Throws why sensors were left behind, if any were. */
-export function requireAllRead({ subjects }: Visit): void {
-  const [first, ...rest] = subjects.flatMap(({ failure }) => failure ?? []);
-  if (!first) return;
-  if (!rest.length) throw first;
-  throw new CantripError([first, ...rest].map(({ message }) => message).join("\n"));
-}
-
 function certificateNumber(started: string): string {
   const time = started.slice(0, 19).replace(/[-:]/g, "").replace("T", "-");
   return `${time}-${crypto.randomUUID().slice(0, 6).toUpperCase()}`;
 }
 
-async function subjectsOf(sensors: [Sensor, ...Sensor[]], plan: Plan): Promise<Visit["subjects"]> {
+async function subjectsOf(
+  sensors: [Sensor, ...Sensor[]],
+  plan: VisitPlan,
+): Promise<Visit["subjects"]> {
   const { sequence, points, tolerance, options } = plan;
   const [first, ...rest] = sensors;
   const { master, operator } = first.client.context;
@@ -103,14 +98,14 @@ async function subjectsOf(sensors: [Sensor, ...Sensor[]], plan: Plan): Promise<V
   return subjects;
 }
 
-function outletOf({ client: { node }, gauge: { name, unit } }: Sensor): Outlet {
+function portOf({ client: { node }, gauge: { name, unit } }: Sensor): Port {
   return { node, channel: name, unit };
 }
 
 /** Runs a task with the sensors and their source. A controller is vented however that ends. */
 export async function visiting<T>(
   sensors: [Sensor, ...Sensor[]],
-  plan: Plan,
+  plan: VisitPlan,
   task: (visit: Visit) => Promise<T>,
 ): Promise<T> {
   const subjects = await subjectsOf(sensors, plan);
@@ -119,7 +114,7 @@ export async function visiting<T>(
   const { controller, patience = 10_000 } = plan.options;
   const [bottom, top] = [Math.min(...plan.points), Math.max(...plan.points)];
   if (controller === undefined) {
-    const source = new ByHand(context, [outletOf(first), ...rest.map(outletOf)], top - bottom);
+    const source = new ByHand(context, [portOf(first), ...rest.map(portOf)], top - bottom);
     return await task({ context, subjects, source, patience });
   }
   requireGrants(context, "a pressure controller", ["controller"]);

@@ -10,7 +10,7 @@ import { isAbsent, type NodeClient } from "./node_client.ts";
 const HISTORY = 0x1003;
 
 /** Newest first; nothing where the node keeps none. The node is asked, whatever its profile lists. */
-export async function readHistory(client: NodeClient): Promise<Emergency[] | undefined> {
+export async function readErrorHistory(client: NodeClient): Promise<Emergency[] | undefined> {
   const count = await unless(isAbsent, client.get(makeEntry("", [HISTORY, 0, "u8", "ro"])));
   if (count === undefined) return undefined;
   const history: Emergency[] = [];

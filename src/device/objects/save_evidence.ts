@@ -7,7 +7,7 @@ import { ABORT } from "../../canopen/sdo/abort_codes.ts";
 import { describeEmergency } from "../../profile/emergencies.ts";
 import { OK } from "../../profile/gauge.ts";
 import { openGauges, readCondition } from "../measure.ts";
-import { readHistory } from "./error_history.ts";
+import { readErrorHistory } from "./error_history.ts";
 import type { NodeClient } from "./node_client.ts";
 import { awaitReady, patienceOf } from "./waiting.ts";
 
@@ -66,7 +66,7 @@ export async function confirmStored(client: NodeClient): Promise<void> {
   if (!(register & faultMask)) return;
   if (register & faultMask & ~GENERIC_ERROR) throw notStored(client);
   // A fault that lasts is announced only once, so the history must tell which this is.
-  const history = await readHistory(client) ?? [];
+  const history = await readErrorHistory(client) ?? [];
   const fault = history.find(concernsMemory);
   if (fault) throw notStored(client, fault);
   if (history.some(({ code }) => code) || await showsOtherFault(client)) return;

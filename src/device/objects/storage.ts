@@ -71,7 +71,18 @@ export async function awaitsRestart(client: NodeClient): Promise<boolean> {
 
 /** Call it before a direction changes, so that it can be seen when the new one counts. */
 export async function noteDirections(client: NodeClient): Promise<void> {
-  if (!client.context.dryRun) await unless(isAbort, awaitsRestart(client));
+  const { dryRun, operator } = client.context;
+  if (dryRun) return;
+  try {
+    await awaitsRestart(client);
+  } catch (error) {
+    // A sensor that gives no angle may need just this change, or a restore.
+    if (!isAbort(error)) throw error;
+    operator.warn(
+      `${error.message}. So its readings cannot show when a new direction counts; ` +
+        "switch it off and on after the save",
+    );
+  }
 }
 
 export async function powerCycle(client: NodeClient): Promise<void> {

@@ -5,6 +5,7 @@ import type { TransferOptions } from "../../canopen/master.ts";
 import { defaultPdoId, pdoIndex } from "../../canopen/pdo.ts";
 import type { Context } from "../context.ts";
 import { readWord } from "../identify.ts";
+import { askEveryone } from "../survey.ts";
 
 /** The PDOs that have an identifier by default. Beyond them, the first that is absent is the end. */
 const PREDEFINED = 4;
@@ -29,4 +30,10 @@ export async function readTpdoIds(
     if (!cobId && number >= PREDEFINED) break;
   }
   return ids;
+}
+
+/** The same for every node that answers. */
+export function readAllTpdoIds(context: Context): Promise<Map<number, number[]>> {
+  const firstId = { index: pdoIndex("tpdo", 1), sub: 1 };
+  return askEveryone(context, firstId, (node) => readTpdoIds(context, node));
 }

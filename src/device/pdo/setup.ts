@@ -1,31 +1,24 @@
 /** Reads and changes a PDO's parameters, in the order that CiA 301 demands. */
-import { hex } from "../../base/bytes.ts";
-import { CantripError, isAbort, UsageError } from "../../base/errors.ts";
+import { CantripError, isAbort, unless, UsageError } from "../../base/errors.ts";
 import { range } from "../../base/numbers.ts";
 import { list } from "../../base/text.ts";
-import { TYPES } from "../../canopen/data_types.ts";
-import { type Address, addressKey, formatAddress, parseAddress } from "../../canopen/master.ts";
+import { addressKey, formatAddress } from "../../canopen/master.ts";
 import {
   canIdOf,
   COB_DISABLED,
-  COB_EXTENDED,
   decodeMapped,
-  encodeMapped,
   type Field,
   layOut,
   type PdoKind,
   pdoOf,
   withEnabled,
 } from "../../canopen/pdo.ts";
-import { ABORT } from "../../canopen/sdo/abort_codes.ts";
-import { type Entry, isWritable, own } from "../../profile/model.ts";
+import { ABORT, isAbsent } from "../../canopen/sdo/abort_codes.ts";
+import { type Entry, isWritable } from "../../profile/model.ts";
 import { statedLayout } from "../../profile/pdo_layout.ts";
-import { select } from "../../profile/scaling.ts";
-import { interpret } from "../../profile/values.ts";
-import { openGauges } from "../measure.ts";
+import { standardNamed } from "../../profile/standard.ts";
 import { writeInOrder } from "../objects/in_order.ts";
 import { nameOf, type NodeClient } from "../objects/node_client.ts";
-import { confirmIfTaken } from "./taken.ts";
 
 /** A PDO by the name that its objects start with, such as `tpdo1`. */
 export type PdoName = `${PdoKind}${number}`;
@@ -64,13 +57,10 @@ export interface RawPdo {
   mapping?: number[];
 }
 
-/** Other nodes would take a frame with one of these identifiers for a request or an answer. */
-const SERVICE_IDS: [number, number][] = [[0x80, 0x100], [0x581, 0x5ff], [0x601, 0x67f], [
-  0x701,
-  0x77f,
-], [0x7e4, 0x7e5]];
 const READ_ONLY_ABORTS = [ABORT.readOnly, ABORT.access];
 
+/** Transmission types from 1 to this one send on every so many SYNCs. */
+export const LAST_SYNC_TYPE = 240;
 export const TIMING_PARTS = ["type", "inhibit", "period", "start"] as const;
 
 export function pdoNames({ profile }: NodeClient, kind: PdoKind): PdoName[] {
@@ -83,10 +73,13 @@ export function pdoNames({ profile }: NodeClient, kind: PdoKind): PdoName[] {
 export async function readMapping(client: NodeClient, pdo: PdoName): Promise<number[]> {
   const mapping: number[] = [];
   for (const slot of range(1, Math.min(await client.maybe(`${pdo}.count`) ?? 0, 64))) {
+    // The node may map more objects than its profile has slots.
+    const name = `${pdo}.map${slot}`;
+    const entry = client.dictionary.named(name) ?? standardNamed(name);
+    const mapped = entry && await unless(isAbsent, client.get(entry));
     // Past a slot that cannot be read, no position is known.
-    const entry = await client.maybe(`${pdo}.map${slot}`);
-    if (entry === undefined) break;
-    mapping.push(entry);
+    if (mapped === undefined) break;
+    mapping.push(Number(mapped));
   }
   return mapping;
 }
@@ -174,7 +167,7 @@ export async function presentPdos(client: NodeClient): Promise<PdoName[]> {
   return present;
 }
 
-function requirePdo(client: NodeClient, pdo: PdoName): void {
+export function requirePdo(client: NodeClient, pdo: PdoName): void {
   if (client.dictionary.named(`${pdo}.id`)) return;
   const names = [...pdoNames(client, "tpdo"), ...pdoNames(client, "rpdo")];
   throw new UsageError(`${client.title} has no ${pdo}; it has ${list(names) || "no PDOs"}`);
@@ -184,7 +177,13 @@ export async function readPdo(client: NodeClient, pdo: PdoName): Promise<PdoSett
   requirePdo(client, pdo);
   const id = await client.number(`${pdo}.id`);
   const { type, inhibit, period } = await readTiming(client, pdo);
-  const mapping = inUse(await readMapping(client, pdo)).map(decodeMapped).map((mapped) => ({
+  const [count, entries] = [await client.maybe(`${pdo}.count`), await readMapping(client, pdo)];
+  if (count !== undefined && count > entries.length) {
+    client.context.operator.warn(
+      `${client.title} has ${count} in ${pdo}.count, but shows only ${entries.length} of its entries`,
+    );
+  }
+  const mapping = inUse(entries).map(decodeMapped).map((mapped) => ({
     object: client.dictionary.at(mapped)?.name ?? formatAddress(mapped),
     bits: mapped.bits,
   }));
@@ -196,94 +195,4 @@ export async function readPdo(client: NodeClient, pdo: PdoName): Promise<PdoSett
     inhibit: inhibit && inhibitMs(client, pdo, inhibit),
     mapping,
   };
-}
-
-export async function configurePdo(
-  client: NodeClient,
-  pdo: PdoName,
-  settings: PdoSettings,
-): Promise<void> {
-  const { dictionary } = client;
-  const { id, type, period, inhibit } = settings;
-  requirePdo(client, pdo);
-  const empty = settings.mapping?.length === 0;
-  if (empty && settings.enabled) throw new UsageError("A PDO that maps nothing cannot be enabled");
-  const enabled = empty && isWritable(dictionary.get(`${pdo}.id`)) ? false : settings.enabled;
-  const mapping = settings.mapping && await mappingEntries(client, settings.mapping);
-  if ((mapping ?? []).reduce((bits, entry) => bits + (entry & 0xff), 0) > 64) {
-    throw new UsageError("A PDO holds 64 bits, and this mapping has more");
-  }
-  if (mapping?.length && !dictionary.named(`${pdo}.map${mapping.length}`)) {
-    throw new CantripError(`${client.title} cannot map ${mapping.length} objects in ${pdo}`);
-  }
-  if (id !== undefined && !(Number.isInteger(id) && id > 0 && id <= 0x1fffffff)) {
-    throw new UsageError(
-      `A PDO's identifier is 1 to 0x7FF, or up to 0x1FFFFFFF with 29 bits, not ${id}`,
-    );
-  }
-  if (id !== undefined && SERVICE_IDS.some(([first, last]) => id >= first && id <= last)) {
-    await client.context.operator.confirm(
-      `${
-        hex(id, 3)
-      }h is kept for SYNC, emergencies, time, SDO, heartbeats or LSS, and a PDO on it can upset other nodes. Use it?`,
-    );
-  }
-  const old = await client.number(`${pdo}.id`);
-  const frame = id !== undefined && id > 0x7ff ? COB_EXTENDED : 0;
-  const moved = id === undefined || id === canIdOf(old) ? old : old & 0xc0000000 | frame | id;
-  const cobId = withEnabled(moved, enabled ?? !(old & COB_DISABLED));
-  if (pdo.startsWith("t") && cobId !== old >>> 0) await confirmIfTaken(client, cobId);
-  const inhibitEntry = inhibit === undefined ? undefined : dictionary.get(`${pdo}.inhibit`);
-  await writePdo(client, pdo, {
-    id: cobId,
-    type,
-    period,
-    inhibit: inhibitEntry &&
-      Number(interpret(inhibitEntry, inhibit ?? 0, await client.scale(inhibitEntry))),
-    mapping,
-  }).catch((error) => {
-    if (isAbort(error) && error.code === ABORT.state) {
-      error.message += `; it may take this only after "nmt preop ${client.node}"`;
-    }
-    throw error;
-  });
-  if (period !== undefined && dictionary.get(`${pdo}.period`).deferred) {
-    client.context.operator.warn(
-      `${client.title} takes up the period only after a save and a reset`,
-    );
-  }
-}
-
-/** A name may also be a channel's, or stand for the object of the present mode. */
-async function mappingEntries(
-  client: NodeClient,
-  items: (string | MappedObject)[],
-): Promise<number[]> {
-  const { dictionary, profile } = client;
-  const entries: number[] = [];
-  for (const item of items) {
-    const { object, bits } = typeof item === "string" ? { object: item, bits: undefined } : item;
-    const isPlain = parseAddress(object) || dictionary.named(object);
-    const gauge = isPlain
-      ? undefined
-      : (await openGauges(client)).find(({ name }) => name === object);
-    const by = own(profile.switches, object)?.by;
-    const address = parseAddress(object) ?? gauge?.entry ??
-      select(dictionary, object, await client.settings(by ? [by] : []));
-    entries.push(mappingEntry(client, address, { object, bits }));
-  }
-  return entries;
-}
-
-function mappingEntry(
-  { dictionary }: NodeClient,
-  address: Address,
-  { object, bits: stated }: MappedObject,
-): number {
-  const type = dictionary.at(address)?.type;
-  const bits = stated ?? (type === "bool" ? 1 : 8 * (type && TYPES[type].size || 0));
-  if (Number.isInteger(bits) && bits >= 1 && bits <= 64) return encodeMapped({ ...address, bits });
-  throw new UsageError(
-    `Give the length of ${object} in a PDO, as { object: "${object}", bits: 16 } or, after --map, ${object}@16`,
-  );
 }

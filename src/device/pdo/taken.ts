@@ -1,19 +1,15 @@
 /** Two senders on one identifier pass for each other, and their frames collide. */
 import { capitalize, nodeList } from "../../base/text.ts";
 import { formatCobId, usedCobId } from "../../canopen/cob_id.ts";
-import { pdoIndex } from "../../canopen/pdo.ts";
 import type { NodeClient } from "../objects/node_client.ts";
-import { askEveryone } from "../survey.ts";
-import { readTpdoIds } from "./identifiers.ts";
-
-const FIRST_ID = { index: pdoIndex("tpdo", 1), sub: 1 };
+import { readAllTpdoIds } from "./identifiers.ts";
 
 /** Asks before a TPDO gets a COB-ID that another TPDO has. */
 export async function confirmIfTaken(client: NodeClient, cobId: number): Promise<void> {
   const { context } = client;
   const id = usedCobId(cobId);
   if (!id) return;
-  const claims = await askEveryone(context, FIRST_ID, (node) => readTpdoIds(context, node));
+  const claims = await readAllTpdoIds(context);
   const senders = [...claims].filter(([, ids]) => ids.includes(id)).map(([node]) => node);
   if (!senders.length) return;
   const send = senders.length === 1 ? "sends" : "send";

@@ -79,11 +79,17 @@ export async function calibrate(
   );
   const settings = { ...options, low, high, tolerance: given, adjuster };
   const tolerance = given ?? usualTolerance(gauge, high - low, adjuster.old);
-  return await visiting(
-    [{ client, gauge }],
-    { sequence, points, tolerance, options },
-    (visit) => new Calibration(visit, settings).run(),
-  );
+  let calibration: Calibration | undefined;
+  try {
+    return await visiting(
+      [{ client, gauge }],
+      { sequence, points, tolerance, options },
+      (visit) => (calibration = new Calibration(visit, settings)).run(),
+    );
+  } catch (error) {
+    calibration?.withdraw();
+    throw error;
+  }
 }
 
 function usualTolerance(gauge: Gauge, span: number, points: Points): number {
@@ -163,6 +169,13 @@ class Calibration {
       throw error;
     }
     return context.dryRun ? undefined : this.#report("saved");
+  }
+
+  /** A failure after the save, such as that of the vent, undoes the call, even if a recipe goes on. */
+  withdraw(): void {
+    if (this.#comparison.adjustment !== "saved") return;
+    this.#comparison.adjustment = "undone";
+    publish(this.#visit);
   }
 
   #show(value: number): string {

@@ -20,8 +20,9 @@ export async function writePoints(
   { channel }: Gauge,
   points: Points,
 ): Promise<void> {
-  for (const [i, names] of channel.calibration?.points.entries() ?? []) {
-    const [raw = 0, value = 0] = points[i] ?? [];
+  for (const [i, [raw, value]] of points.entries()) {
+    const names = channel.calibration?.points[i];
+    if (!names) return;
     await client.set(names.value, Math.round(value));
     await client.set(names.raw, Math.round(raw));
   }

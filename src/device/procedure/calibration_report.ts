@@ -1,7 +1,6 @@
 import { tidy } from "../../base/numbers.ts";
 import { table } from "../../base/text.ts";
-import type { Identity } from "../../canopen/identity.ts";
-import type { Comparison } from "../check/comparison.ts";
+import type { ChannelUnderTest, Comparison } from "../check/comparison.ts";
 import { type CheckResult, figuresOf } from "../check/figures.ts";
 
 /** What the sensor showed at one reference. */
@@ -15,19 +14,7 @@ export interface CalibrationRow {
 }
 
 /** The result of a calibration. */
-export interface CalibrationReport {
-  /** The node ID. */
-  node: number;
-  /** The device's name. */
-  device: string;
-  /** Its identity. */
-  identity: Identity;
-  /** The channel's name. */
-  channel: string;
-  /** The unit of every value here. */
-  unit: string;
-  /** The greatest error that passes. */
-  tolerance: number;
+export interface CalibrationReport extends ChannelUnderTest {
   /** The references, from low to high. */
   rows: CalibrationRow[];
   /** The check passed and the calibration was saved, or none was needed. */

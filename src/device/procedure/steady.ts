@@ -1,10 +1,9 @@
 /** Averaged readings, for procedures that must not act on one noisy value. */
 import { sleep } from "../../base/clock.ts";
-import { CantripError, UsageError } from "../../base/errors.ts";
+import { CantripError } from "../../base/errors.ts";
 import { mean, tidy } from "../../base/numbers.ts";
 import { isInteger } from "../../canopen/data_types.ts";
 import type { Gauge } from "../../profile/gauge.ts";
-import { inUnit } from "../../profile/values.ts";
 import { stopIfCancelled } from "../context.ts";
 import { readingOf, requireGood, sample } from "../measure.ts";
 import type { NodeClient } from "../objects/node_client.ts";
@@ -24,16 +23,6 @@ export interface Average {
 export function rounded({ entry, factor }: Gauge, value: number): number {
   const step = isInteger(entry.type) ? factor / 10 : 1e-5;
   return tidy(Math.round(value / step) * step) + 0;
-}
-
-export function toleranceOf(
-  { tolerance }: { tolerance?: number | string },
-  { unit }: Gauge,
-): number | undefined {
-  if (tolerance === undefined) return undefined;
-  const value = inUnit("The tolerance", tolerance, unit === "°C" ? "K" : unit);
-  if (value > 0) return value;
-  throw new UsageError("The tolerance must be greater than 0");
 }
 
 function spread(values: number[]): number {
@@ -99,13 +88,11 @@ export async function steadyAverage(
     if (clock.now() < end) continue;
     const seconds = patience / 1000;
     const shown = quantum ? counts.map((it) => rounded(gauge, it * gauge.factor)) : raws;
+    const what = quantum ? "value" : "raw value";
     throw new CantripError(
-      `${client.title}: the ${gauge.name} is unsteady. After ${seconds} s its ${
-        quantum ? "" : "raw "
-      }value still ` +
-        `moves between ${Math.min(...shown)} and ${
-          Math.max(...shown)
-        }; look for a leak or a running pump`,
+      `${client.title}: the ${gauge.name} is unsteady. After ${seconds} s its ${what} still ` +
+        `moves between ${Math.min(...shown)} and ${Math.max(...shown)}; ` +
+        "look for a leak or a running pump",
     );
   }
 }

@@ -2,12 +2,10 @@
 import { type Cancel, sleep } from "../../base/clock.ts";
 import { Emitter } from "../../base/emitter.ts";
 import type { Sighting } from "../../canopen/monitor.ts";
-import { pdoIndex, pdoOf } from "../../canopen/pdo.ts";
+import { pdoOf } from "../../canopen/pdo.ts";
 import type { Context } from "../context.ts";
-import { readTpdoIds } from "../pdo/identifiers.ts";
-import { askEveryone } from "../survey.ts";
+import { readAllTpdoIds, readTpdoIds } from "../pdo/identifiers.ts";
 
-const FIRST_ID = { index: pdoIndex("tpdo", 1), sub: 1 };
 const BOOT_MS = 100;
 
 export function movesPdos(sighting: Sighting): boolean {
@@ -54,7 +52,7 @@ export class PdoClaims {
   }
 
   #readAll(): Promise<Map<number, number[]>> {
-    const claims = askEveryone(this.#context, FIRST_ID, (node) => readTpdoIds(this.#context, node));
+    const claims = readAllTpdoIds(this.#context);
     claims.catch(() => this.#claims = undefined);
     return claims;
   }

@@ -108,7 +108,7 @@ export class NodeStream {
     await this.#driver.settle();
     stretch.own(monitor.on((sighting) => this.#disturbs(sighting) && stretch.end(), node));
     const gauges = this.#gauges = await requireGauges(client);
-    await followEmergencies(client);
+    await followEmergencies(client, (text) => this.#warn(text));
     const sources = await this.#start(stretch);
     if (stretch.signal.aborted) return;
     if (duration) this.#stopDuration ??= master.clock.after(duration, () => this.#stop.abort());
@@ -194,8 +194,9 @@ export class NodeStream {
     const { pdo, id, decoder, checks } = source.parts;
     stretch.checks.push(...checks);
     stretch.own(master.subscribe((frame) => {
-      if (frame.remote || frame.sent || decoder.fits(frame)) return source.handle(frame);
-      decoder.handle(frame);
+      if (frame.remote || frame.sent) return;
+      if (decoder.fits(frame)) return source.handle(frame);
+      source.decode(frame);
       this.#misfits.add(id);
       this.#warn(`${title} is read by SDO: a frame of its ${pdo} was shorter than its mapping`);
       stretch.end();
@@ -216,6 +217,7 @@ export class NodeStream {
       ...channelSettings(dictionary, channel),
       channel.zeroPoint,
       channel.direction,
+      channel.running,
       profile.pdo.byteOrder,
     ]);
     return index === 0x1011 || Boolean(pdoOf(index)?.mapping) ||

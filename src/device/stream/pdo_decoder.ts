@@ -60,14 +60,10 @@ export class PdoDecoder {
     return data.length >= this.#length;
   }
 
-  handle({ data, remote, time = 0 }: Frame): void {
-    if (remote) return;
+  /** The time is in seconds since 1970. */
+  handle(data: Uint8Array, time: number): void {
     this.received++;
-    const flaw = data.length < this.#length
-      ? "short-frame"
-      : this.#awaitsReset(data)
-      ? NEEDS_RESET
-      : OK;
+    const flaw = this.#flawOf(data);
     for (const channel of this.#channels) {
       const { gauge } = channel;
       const counts = channel.counts(data);
@@ -78,8 +74,11 @@ export class PdoDecoder {
     }
   }
 
-  #awaitsReset(data: Uint8Array): boolean {
+  #flawOf(data: Uint8Array): string {
+    if (data.length < this.#length) return "short-frame";
+    if (!this.#shaft) return OK;
     const [a, b] = this.#pair;
-    return Boolean(a && b && this.#shaft?.awaitsReset([a.counts(data), b.counts(data)], true));
+    const stale = a && b && this.#shaft.awaitsReset([a.counts(data), b.counts(data)], true);
+    return stale ? NEEDS_RESET : OK;
   }
 }

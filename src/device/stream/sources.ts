@@ -7,9 +7,10 @@ import type { Gauge } from "../../profile/gauge.ts";
 import type { NodeClient } from "../objects/node_client.ts";
 import { type PdoName, pdoNames, readFields, readTiming, timedPeriod } from "../pdo/setup.ts";
 import { enabledId } from "../pdo/traffic.ts";
+import { mayBeAbsent } from "../probe_inputs.ts";
 import type { Reading } from "../reading.ts";
 import { Shaft } from "../redundancy.ts";
-import { findPdoChannel, PdoDecoder } from "./pdo_decoder.ts";
+import { findPdoChannel, type PdoChannel, PdoDecoder } from "./pdo_decoder.ts";
 import { StatusCheck } from "./status_check.ts";
 
 /** The longest silence that is taken for the cycle of a PDO without a timer. */
@@ -71,8 +72,7 @@ export class PdoSource {
   }
 
   handle(frame: Frame): void {
-    if (frame.remote || frame.sent) return;
-    if (this.driven) return this.parts.decoder.handle(frame);
+    if (this.driven) return this.decode(frame);
     const now = this.#arrival();
     if (this.#heardAt !== undefined && !this.parts.timer) {
       // The longest recent interval counts: delays in delivery bunch frames together.
@@ -81,8 +81,12 @@ export class PdoSource {
     }
     this.#heardAt = now;
     if (!this.slow && this.#isDue(frame.time === undefined ? now : 1000 * frame.time)) {
-      this.parts.decoder.handle(frame);
+      this.decode(frame);
     }
+  }
+
+  decode({ data, time }: Frame): void {
+    this.parts.decoder.handle(data, time ?? this.#arrival() / 1000);
   }
 
   /** A PDO that comes more often than the user asked is thinned out. */
@@ -105,31 +109,50 @@ async function readLayout(
   return fields && { fields, timer: timing ? timedPeriod(client, pdo, timing) : 0 };
 }
 
+async function readIds(client: NodeClient): Promise<Map<PdoName, number>> {
+  const ids = new Map<PdoName, number>();
+  for (const pdo of pdoNames(client, "tpdo")) {
+    const id = await unless(mayBeAbsent, enabledId(client, pdo));
+    if (id) ids.set(pdo, id);
+  }
+  return ids;
+}
+
+/** Where a frame says all else, nothing reads the node again, so it must be measuring now. */
+async function canTrust(client: NodeClient, channel: PdoChannel): Promise<boolean> {
+  const { running } = channel.gauge.channel;
+  return !running || lacksStatus(channel) || await client.maybe(running) !== 0;
+}
+
+function lacksStatus({ gauge, status }: PdoChannel): boolean {
+  return Boolean(gauge.statusEntry && !status);
+}
+
 export async function findSources(
   client: NodeClient,
   { gauges, deliver }: { gauges: Gauge[]; deliver(reading: Reading): void },
 ): Promise<SourceParts[]> {
   const shaft = await Shaft.of(client, gauges);
-  const ids = new Map<PdoName, number>();
-  for (const pdo of pdoNames(client, "tpdo")) {
-    const id = await unless(isAbort, enabledId(client, pdo));
-    if (id) ids.set(pdo, id);
-  }
+  const ids = await unless(isAbort, readIds(client));
+  // A PDO whose identifier is withheld may share it with any of the others.
+  if (!ids) return [];
   const sources: SourceParts[] = [];
   let open = gauges;
   for (const [pdo, id] of ids) {
     const layout = open.length ? await readLayout(client, pdo) : undefined;
     if (!layout) continue;
     const { fields, timer } = layout;
-    const channels = open.flatMap((gauge) => findPdoChannel(fields, gauge, deliver) ?? []);
+    const channels: PdoChannel[] = [];
+    for (const gauge of open) {
+      const channel = findPdoChannel(fields, gauge, deliver);
+      if (channel && await canTrust(client, channel)) channels.push(channel);
+    }
     if (!channels.length) continue;
-    const checks = channels.filter(({ gauge, status }) => gauge.statusEntry && !status).map(
-      (channel) => {
-        const check = new StatusCheck(client, channel.gauge, deliver);
-        channel.deliver = (reading) => check.push(reading);
-        return check;
-      },
-    );
+    const checks = channels.filter(lacksStatus).map((channel) => {
+      const check = new StatusCheck(client, channel.gauge, deliver);
+      channel.deliver = (reading) => check.push(reading);
+      return check;
+    });
     const carried = channels.map(({ gauge }) => gauge);
     const decoder = new PdoDecoder(client.node, { fields, channels, shaft });
     const twin = [...ids].find(([other, its]) => other !== pdo && its === id)?.[0];

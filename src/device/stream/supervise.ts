@@ -1,8 +1,8 @@
 /** Sets up the watch over one node, so that its loss and its emergencies become events. */
 import type { Cancel } from "../../base/clock.ts";
-import { CantripError, isAbort, unless } from "../../base/errors.ts";
+import { CantripError, isAbort } from "../../base/errors.ts";
+import { usedCobId } from "../../canopen/cob_id.ts";
 import { keepGuarding } from "../../canopen/guarding.ts";
-import { canIdOf, COB_DISABLED, COB_EXTENDED } from "../../canopen/pdo.ts";
 import { requireGrants } from "../context.ts";
 import { lifeTime } from "../nmt_state.ts";
 import type { NodeClient } from "../objects/node_client.ts";
@@ -10,17 +10,24 @@ import type { NodeClient } from "../objects/node_client.ts";
 const GUARD_PERIOD_MS = 1000;
 
 /** The monitor already follows the default COB-ID, which is the only one unless 1014h can be written. */
-export async function followEmergencies(client: NodeClient): Promise<void> {
+export async function followEmergencies(
+  client: NodeClient,
+  warn: (text: string) => void,
+): Promise<void> {
   if (client.dictionary.named("emergency.id")?.access !== "rw") return;
-  const id = await unless(isAbort, client.maybe("emergency.id"));
-  if (id && !(id & COB_DISABLED)) {
-    client.context.monitor.followEmergencies(client.node, id & COB_EXTENDED | canIdOf(id));
+  try {
+    const cobId = await client.maybe("emergency.id");
+    const id = cobId && usedCobId(cobId);
+    if (id) client.context.monitor.followEmergencies(client.node, id);
+  } catch (error) {
+    if (!isAbort(error)) throw error;
+    warn(`${error.message}. Its emergencies are noticed only on the default identifier`);
   }
 }
 
 export async function supervise(client: NodeClient): Promise<Cancel> {
   const { node, title, profile, context } = client;
-  await followEmergencies(client);
+  await followEmergencies(client, (text) => context.operator.warn(text));
   const heartbeat = await client.maybe("heartbeat.time");
   if (heartbeat) {
     context.monitor.expectHeartbeat(node, 2 * heartbeat + 50);
