@@ -2,8 +2,6 @@
 import { format } from "node:util";
 import { sleep } from "../base/clock.ts";
 import { parseDuration } from "../base/numbers.ts";
-import { recover } from "../change/recover.ts";
-import { describeRecovery } from "../change/undo/report.ts";
 import { Device } from "../device/device.ts";
 import type { StreamOptions } from "../device/stream/stream.ts";
 import type { Simulator } from "../sim/bench.ts";
@@ -13,6 +11,7 @@ import { showStream } from "../terminal/watch.ts";
 import type { Evaluator } from "./evaluation/evaluator.ts";
 import type { Handles } from "./handles.ts";
 import { helpText } from "./help.ts";
+import { recoverAtPrompt } from "./recover_global.ts";
 import { runAtPrompt, type RunSurroundings } from "./run_global.ts";
 import { type TraceOptions, Tracer } from "./tracer.ts";
 import type { PageOptions, PromptUi } from "./ui_global.ts";
@@ -85,10 +84,7 @@ export function makeGlobals(
     ui: Object.assign((options?: PageOptions) => evaluator.track(page.on(options)), {
       off: () => evaluator.track(page[Symbol.asyncDispose]()),
     }),
-    async recover(): Promise<void> {
-      const recovery = await evaluator.track(recover(session));
-      print(recovery ? describeRecovery(recovery) || "Recovered" : "Nothing to recover");
-    },
+    recover: () => evaluator.track(recoverAtPrompt(session)),
     sleep: (time: number | string) => sleep(master.clock, parseDuration(time), evaluator.signal),
     help: (subject?: unknown) =>
       print(wrap(helpText(subject, evaluator.scope), screenSize().columns)),

@@ -1,5 +1,7 @@
 import assert from "node:assert/strict";
+import { ControllerJournal } from "../../src/network/controller/journal.ts";
 import { allExamples } from "../../src/repl/help.ts";
+import { BenchPace } from "../calibration/bench_pace.ts";
 import { scratch } from "../support/files.ts";
 import { cantrip } from "../support/process.ts";
 
@@ -32,4 +34,16 @@ Deno.test("every example in help() runs", async () => {
   });
   assert.equal(code, 0, stderr);
   assert.match(stdout, /950A:1 +alarm.level +.*5 bar/);
+});
+
+Deno.test("the prompt names a controller that a run has left, and recover() vents it", async () => {
+  using folder = scratch();
+  const pace = new BenchPace();
+  using served = pace.listen();
+  new ControllerJournal("sim", [folder.at("state/cantrip/journals")]).enter(served.address).leave();
+  const input = "recover()\nrecover()";
+  const { code, stdout, stderr } = await cantrip("--bus sim", { folder, input });
+  assert.match(stderr, /may have left the controller .* under pressure/);
+  assert.match(stdout, /^Controller pace:.*: vented\nRecovered\nNothing to recover\n$/);
+  assert.deepEqual([code, pace.vented], [0, true]);
 });
