@@ -29,6 +29,8 @@ import { announceMasters } from "./other_masters.ts";
 import { Transcript } from "./transcript.ts";
 import { PromptUi } from "./ui_global.ts";
 
+const HISTORY_SHOWN = 40;
+
 export interface ReplOptions {
   /** The simulated bench by default. */
   bus?: string;
@@ -80,7 +82,8 @@ class Repl {
       operator,
       yes,
       interactive,
-      withdraw: (): void => this.#input.withdraw(),
+      transcript: this.#transcript,
+      withdraw: (): void => this.#input.withdraw("questions"),
     };
     await using page = new PromptUi(session);
     Object.assign(
@@ -101,11 +104,9 @@ class Repl {
       });
     }
     try {
-      for (
-        let text;
-        !this.#ending &&
-        (text = await readStatement(this.#input, () => promptFor(session))) !== undefined;
-      ) {
+      while (!this.#ending) {
+        const text = await readStatement(this.#input, () => promptFor(session));
+        if (text === undefined) break;
         await this.#execute(text, session, handles).catch((error) => this.#report(error));
       }
     } finally {
@@ -136,7 +137,7 @@ class Repl {
     this.#ending = true;
     this.#failed ||= failed;
     this.#evaluator.cancel();
-    this.#input.withdraw();
+    this.#input.withdraw("all");
   }
 
   #greet(session: Session): void {
@@ -178,11 +179,8 @@ class Repl {
       await this.#evaluator.evaluate(`help(${rest && JSON.stringify(rest)})`, () => {});
     } else if (name === ".save") print(this.#transcript.save(rest.replace(/^(["'])(.*)\1$/, "$2")));
     else if (name === ".history") {
-      print(
-        this.#history?.search(rest).filter((line) => line !== text).slice(0, 40).reverse().join(
-          "\n",
-        ) ?? "",
-      );
+      const found = this.#history?.search(rest).filter((line) => line !== text) ?? [];
+      print(found.slice(0, HISTORY_SHOWN).reverse().join("\n"));
     } else {
       const advice = didYouMean(name, DOT_COMMANDS) || `; there are ${DOT_COMMANDS.join(", ")}`;
       throw new UsageError(`${name} is no command${advice}`);

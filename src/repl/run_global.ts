@@ -7,6 +7,7 @@ import { recipeNames } from "../recipe/locate.ts";
 import { formatHelp, resolveParams } from "../recipe/parameters.ts";
 import { LoadedRecipe } from "../recipe/run.ts";
 import { print } from "../terminal/screen.ts";
+import type { Transcript } from "./transcript.ts";
 
 export interface RunSurroundings {
   session: Session;
@@ -14,6 +15,8 @@ export interface RunSurroundings {
   operator: Operator;
   yes?: boolean;
   interactive: boolean;
+  transcript: Transcript;
+  /** Takes back the questions that are open. */
   withdraw(): void;
 }
 
@@ -37,7 +40,7 @@ function words(value: Many<string | number>): string[] {
 }
 
 export async function runAtPrompt(
-  { session, operator, interactive, withdraw, ...defaults }: RunSurroundings,
+  { session, operator, interactive, transcript, withdraw, ...defaults }: RunSurroundings,
   name?: string,
   given: Flags & Record<string, unknown> = {},
 ): Promise<unknown> {
@@ -80,5 +83,8 @@ export async function runAtPrompt(
   const run = await recipe.run({ ...session, context }, await resolveParams(declaration, params));
   if (run.error !== undefined) throw run.error;
   if (dryRun) return print(describeDryRun(run));
+  if (run.changes.some(({ borrowed }) => !borrowed)) {
+    transcript.leaveOut(`run(${JSON.stringify(name)})`);
+  }
   return run.result;
 }

@@ -21,6 +21,7 @@ export class Tracer {
   readonly #context: Context;
   readonly #decoder: Decoder;
   #unsubscribe: Cancel | undefined;
+  #stopTimer: Cancel | undefined;
 
   constructor(context: Context) {
     this.#context = context;
@@ -30,13 +31,14 @@ export class Tracer {
 
   /** Traces in the background, while the prompt stays free. */
   on(what: number | TraceOptions = {}): void {
-    const { node = [], service = [], brief } = typeof what === "object"
+    const { node = [], service = [], brief, duration } = typeof what === "object"
       ? known(what, ["node", "service", "duration", "brief"])
       : { node: what };
     const filter = {
       nodes: [node].flat().map(parseNode),
       services: [service].flat().map(parseService),
     };
+    const time = duration === undefined ? undefined : parseDuration(duration);
     const view = new TraceView();
     this.#listen((frame) => {
       const explained = this.#decoder.explain(frame);
@@ -45,6 +47,9 @@ export class Tracer {
         print(view.line(frame, text), detail ? "dim" : undefined);
       }
     });
+    if (time !== undefined) {
+      this.#stopTimer = this.#context.master.clock.after(time, () => this.off());
+    }
   }
 
   /** SDO traffic is still followed, so that the next trace knows the nodes and their scaling. */
@@ -63,6 +68,7 @@ export class Tracer {
   }
 
   #listen(listener: (frame: Frame) => void, ids?: number[]): void {
+    this.#stopTimer?.();
     this.#unsubscribe?.();
     this.#unsubscribe = this.#context.master.subscribe(listener, ids);
   }

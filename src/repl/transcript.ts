@@ -2,7 +2,7 @@
 import { basename, extname } from "node:path";
 import { FileError, UsageError } from "../base/errors.ts";
 import { replaceFile, stat } from "../base/files/files.ts";
-import { count } from "../base/text.ts";
+import { count, list } from "../base/text.ts";
 import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
 
 export interface Step {
@@ -34,6 +34,7 @@ export class Transcript {
   /** The variable that holds each device, until IDs may have changed. */
   readonly #devices = new Map<string, string>();
   readonly #variables = new Set<string>();
+  readonly #leftOut = new Set<string>();
   #steps = 0;
 
   add({ on, method, args, needs }: Step): void {
@@ -42,6 +43,11 @@ export class Transcript {
     for (const need of needs) this.#needs.add(need);
     if (needs.includes("lss")) this.#devices.clear();
     this.#steps++;
+  }
+
+  /** A call that has made changes, but that a recipe cannot make. */
+  leaveOut(call: string): void {
+    this.#leftOut.add(call);
   }
 
   #variable(args: unknown[]): string {
@@ -58,8 +64,12 @@ export class Transcript {
   save(name: string): string {
     if (!name) throw new UsageError("Name the file, as in: .save set-up.ts");
     const file = extname(name) ? name : `${name}.ts`;
+    const leftOut = this.#leftOut.size
+      ? [`The changes of ${list([...this.#leftOut])} are left out`]
+      : [];
     if (!this.#steps) {
-      throw new UsageError("Nothing has been changed yet, so there is nothing to save");
+      const [reason = "Nothing has been changed yet"] = leftOut;
+      throw new UsageError(`${reason}, so there is nothing to save`);
     }
     if (stat(file)) throw new FileError(`${file} exists already; choose another name`);
     const permissions = PERMISSION_NAMES.filter((permission) => this.#needs.has(permission));
@@ -78,6 +88,6 @@ ${this.#lines.map((line) => `    ${line}`).join("\n")}
 `,
     );
     const advice = `Run it with run(${literal(file)}), or with "cantrip run"`;
-    return `Saved ${count(this.#steps, "change")} in ${file}\n${advice}`;
+    return [`Saved ${count(this.#steps, "change")} in ${file}`, ...leftOut, advice].join("\n");
   }
 }

@@ -119,6 +119,19 @@ Deno.test(".save makes a recipe of the changes that worked, and it runs", async 
   assert.deepEqual(gateway.changes(), ["610#220A9501EE020000", "610#2210100173617665"]);
 });
 
+Deno.test("questions wait their turn, and a call in the background leaves the prompt working", async () => {
+  using folder = scratch({ "idle.ts": recipe('console.log("ran")') });
+  await using repl = await terminal(folder);
+  await repl.enter("const two = [device(16), device(17)]");
+  await repl.press("Promise.allSettled(two.map((it) => it.restoreDefaults())).length\r", /N\] $/);
+  await repl.press("n\r", /\n.*N\] $/s);
+  await repl.enter("n", /2/);
+  await repl.press("void two[0].restoreDefaults()\r", /N\] $/);
+  await repl.enter("n", /(?:)/);
+  await repl.press('void run("idle.ts", { yes: true }).then(() => console.log(6 * 7))\r', /42/);
+  await repl.enter("7 * 111", /777/);
+});
+
 Deno.test("errors are in colour unless NO_COLOR is set", async () => {
   using folder = scratch();
   for (const NO_COLOR of ["", "1"]) {

@@ -2,7 +2,7 @@
 import process from "node:process";
 import { createInterface, emitKeypressEvents, type Interface, type Key } from "node:readline";
 import { PassThrough } from "node:stream";
-import { setFooter, writeRaw } from "../../terminal/screen.ts";
+import { screenSize, setFooter, wrap, writeRaw } from "../../terminal/screen.ts";
 import { type History, HISTORY_SIZE } from "./history.ts";
 
 /** Ctrl-C at a prompt. */
@@ -10,6 +10,18 @@ export const INTERRUPTED = Symbol("interrupted");
 
 type Answer = string | typeof INTERRUPTED | undefined;
 type Keypress = [text: string | undefined, key: Key];
+
+interface Prompt {
+  text(): string;
+  resolve(answer: Answer): void;
+  /** It takes no type-ahead, as it must be seen to be answered, and stays out of the history. */
+  question: boolean;
+  /** The lines of a long question before its last. */
+  above: string[];
+}
+
+/** Those that are taken back: the questions, or the prompt for a statement too. */
+export type Withdrawal = "questions" | "all";
 
 export interface EditorHooks {
   complete(line: string): [string[], string];
@@ -23,7 +35,9 @@ export class Editor {
   readonly #hooks: EditorHooks;
   /** Keys that came while no prompt was open. */
   #ahead: Keypress[] = [];
-  #open: { prompt(): string; resolve(answer: Answer): void; remember: boolean } | undefined;
+  /** All that wait for a line. A call in the background may ask while another prompt is open. */
+  #prompts: Prompt[] = [];
+  #open: Prompt | undefined;
   #search: { text: string; position: number; original: string } | undefined;
   #ended = false;
 
@@ -40,12 +54,12 @@ export class Editor {
       completer: (line: string) => hooks.complete(line),
     });
     this.#readline.on("line", (line) => {
-      if (this.#open?.remember) history.add(line);
+      if (!this.#open?.question) history.add(line);
       this.#answer(line);
     });
     this.#readline.on(
       "history",
-      (lines: string[]) => this.#open?.remember || lines.splice(0, Infinity, ...history.lines),
+      (lines: string[]) => this.#open?.question && lines.splice(0, Infinity, ...history.lines),
     );
     emitKeypressEvents(process.stdin);
     process.stdin.setRawMode(true);
@@ -53,14 +67,15 @@ export class Editor {
     process.stdin.on("end", () => this.#end()).on("error", () => this.#end());
   }
 
-  /** Nothing at the end of input. A question takes no type-ahead: it must be seen to be answered. */
-  read(prompt: () => string, { question = false } = {}): Promise<Answer> {
-    if (this.#ended) return Promise.resolve(undefined);
-    return new Promise((resolve) => {
-      this.#open = { prompt, resolve, remember: !question };
-      setFooter({ show: () => this.#draw(), hide: () => this.#erase() });
-      for (let press; !question && this.#open && (press = this.#ahead.shift());) this.#press(press);
-    });
+  /** Nothing at the end of input. */
+  read(text: () => string): Promise<Answer> {
+    return this.#wait({ text, question: false, above: [] });
+  }
+
+  ask(question: string): Promise<Answer> {
+    const above = wrap(question, screenSize().columns - 4).split("\n");
+    const last = above.pop();
+    return this.#wait({ text: () => `${last} `, question: true, above });
   }
 
   /** The next line, as far as it has been typed or pasted already. */
@@ -75,9 +90,11 @@ export class Editor {
     Object.assign(this.#readline, { history: [...this.#history.lines] });
   }
 
-  /** Takes back a question that nobody waits for any more. */
-  withdraw(): void {
-    if (this.#open) this.#abandon("", undefined);
+  /** Takes back what nobody waits for any more. */
+  withdraw(which: Withdrawal): void {
+    const gone = this.#prompts.filter(({ question }) => question || which === "all");
+    if (this.#open && gone.includes(this.#open)) this.#abandonLine("");
+    this.#answer(undefined, gone);
   }
 
   close(): void {
@@ -89,12 +106,33 @@ export class Editor {
   #end(): void {
     this.#ended = true;
     this.#hooks.cancel();
-    this.#answer(undefined);
+    this.#answer(undefined, this.#prompts);
+  }
+
+  #wait(prompt: Omit<Prompt, "resolve">): Promise<Answer> {
+    if (this.#ended) return Promise.resolve(undefined);
+    return new Promise((resolve) => {
+      this.#prompts.push({ ...prompt, resolve });
+      this.#openNext();
+    });
+  }
+
+  /** A question goes first, but waits for a line that is being typed, whose keys are no answer. */
+  #openNext(): void {
+    const next = this.#prompts.find(({ question }) => question) ?? this.#prompts[0];
+    if (!next || next === this.#open || this.#readline.line || this.#search) return;
+    setFooter(undefined);
+    this.#open = next;
+    for (const line of next.above) writeRaw(Deno.stdout, `${line}\n`);
+    setFooter({ show: () => this.#draw(), hide: () => this.#erase() });
+    for (let press; this.#open?.question === false && (press = this.#ahead.shift());) {
+      this.#press(press);
+    }
   }
 
   #draw(): void {
     const search = this.#search;
-    this.#readline.setPrompt(search ? `search "${search.text}": ` : this.#open?.prompt() ?? "");
+    this.#readline.setPrompt(search ? `search "${search.text}": ` : this.#open?.text() ?? "");
     this.#readline.prompt(true);
   }
 
@@ -106,34 +144,45 @@ export class Editor {
     Object.assign(this.#readline, { prevRows: 0 });
   }
 
-  #answer(answer: Answer): void {
-    const open = this.#open;
-    this.#open = this.#search = undefined;
-    setFooter(undefined);
-    open?.resolve(answer);
+  #answer(answer: Answer, prompts: Prompt[] = this.#open ? [this.#open] : []): void {
+    this.#prompts = this.#prompts.filter((it) => !prompts.includes(it));
+    if (this.#open && prompts.includes(this.#open)) {
+      this.#open = this.#search = undefined;
+      setFooter(undefined);
+    }
+    for (const { resolve } of prompts) resolve(answer);
+    // Not from within readline's handling of a key.
+    queueMicrotask(() => this.#openNext());
   }
 
-  #abandon(mark: string, answer: Answer): void {
+  #abandonLine(mark: string): void {
     this.#readline.write(null, { ctrl: true, name: "e" });
     writeRaw(Deno.stdout, `${mark}\n`);
     Object.assign(this.#readline, { line: "", cursor: 0, prevRows: 0, historyIndex: -1 });
-    this.#answer(answer);
+  }
+
+  /** Ctrl-C drops the line. At a question, it drops those that wait behind it too. */
+  #interrupt(): void {
+    const open = this.#open;
+    this.#ahead = [];
+    if (!open) return this.#hooks.cancel();
+    this.#abandonLine("^C");
+    this.#answer(INTERRUPTED, this.#prompts.filter(({ question }) => question === open.question));
   }
 
   #press([text, key]: Keypress): void {
     const control = key.ctrl ? key.name : undefined;
     const { line, cursor } = this.#readline;
-    if (control === "c") {
-      this.#ahead = [];
-      if (this.#open) this.#abandon("^C", INTERRUPTED);
-      else this.#hooks.cancel();
-    } else if (!this.#open) this.#ahead.push([text, key]);
-    else if (control === "r" || this.#search) this.#searchKey([text, key]);
-    else if (control === "d" && !line) this.#abandon("", undefined);
     // Pasted code is indented with tabs.
-    else if (
-      key.name === "tab" && !line.slice(0, cursor).trim() && this.#ahead.length + cursor > 0
-    ) this.#readline.write("  ");
+    const indents = key.name === "tab" && !line.slice(0, cursor).trim() &&
+      this.#ahead.length + cursor > 0;
+    if (control === "c") this.#interrupt();
+    else if (!this.#open) this.#ahead.push([text, key]);
+    else if (control === "r" || this.#search) this.#searchKey([text, key]);
+    else if (control === "d" && !line) {
+      this.#abandonLine("");
+      this.#answer(undefined);
+    } else if (indents) this.#readline.write("  ");
     else if (control !== "z") this.#readline.write(text ?? null, key);
   }
 

@@ -1,10 +1,9 @@
 /** Where the REPL's lines come from: a terminal or a pipe. */
 import { CancelledError } from "../../base/errors.ts";
 import { type Asker, askOnStdin } from "../../terminal/operator.ts";
-import { screenSize, wrap, writeRaw } from "../../terminal/screen.ts";
 import { StdinLines } from "../../terminal/stdin_lines.ts";
 import { continues, isUnfinished, onOneLine } from "../evaluation/source.ts";
-import { Editor, type EditorHooks, INTERRUPTED } from "./editor.ts";
+import { Editor, type EditorHooks, INTERRUPTED, type Withdrawal } from "./editor.ts";
 import type { History } from "./history.ts";
 
 export interface Input {
@@ -14,7 +13,7 @@ export interface Input {
   /** Adds a line to the history. */
   remember?(line: string): void;
   ask: Asker;
-  withdraw(): void;
+  withdraw(which: Withdrawal): void;
   close(): void;
 }
 
@@ -40,15 +39,12 @@ export function terminalInput(history: History, hooks: EditorHooks): Input {
     peek: () => editor.peek(),
     remember: (line) => editor.remember(line),
     async ask(prompt): Promise<string | undefined> {
-      const lines = wrap(prompt, screenSize().columns - 4).split("\n");
-      const last = lines.pop();
-      for (const line of lines) writeRaw(Deno.stdout, `${line}\n`);
-      const answer = await editor.read(() => `${last} `, { question: true });
+      const answer = await editor.ask(prompt);
       if (answer !== INTERRUPTED) return answer;
       hooks.cancel();
       throw new CancelledError("Cancelled");
     },
-    withdraw: () => editor.withdraw(),
+    withdraw: (which) => editor.withdraw(which),
     close: () => editor.close(),
   };
 }

@@ -50,6 +50,8 @@ export class Evaluator {
 
   /** `use` gets the value of a last expression, and can be cancelled like the input itself. */
   async evaluate(text: string, use: (value: unknown) => void | Promise<void>): Promise<void> {
+    // A cancellation that came between two inputs is not meant for this one.
+    this.#renewSignal();
     try {
       const { body, names } = rewrite(parseInput(text));
       for (const name of names) this.scope[name] ??= undefined;
@@ -62,8 +64,12 @@ export class Evaluator {
       const pending = Array.isArray(value) && value.some((item) => item instanceof Promise);
       if (result) await use(pending ? await this.#settle(Promise.all(value)) : value);
     } finally {
-      if (this.signal.aborted) this.#cancel = new AbortController();
+      this.#renewSignal();
     }
+  }
+
+  #renewSignal(): void {
+    if (this.signal.aborted) this.#cancel = new AbortController();
   }
 
   async #settle(value: unknown): Promise<unknown> {
