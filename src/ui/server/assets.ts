@@ -11,6 +11,18 @@ export interface Asset {
 }
 
 const SCRIPT = "text/javascript";
+/** A later one overrides those before it. */
+const STYLES = [
+  "theme",
+  "elements",
+  "parts",
+  "frame",
+  "overview",
+  "plots",
+  "tables",
+  "recipes",
+  "narrow",
+];
 
 function read(path: string): string {
   return withFile("read", path, () => Deno.readTextFileSync(path));
@@ -22,7 +34,10 @@ export function loadAssets(): Map<string, Asset> {
   const library = (url: string): string => read(fileURLToPath(url));
   const assets = new Map<string, Asset>([
     ["/", { type: "text/html", body: own("index.html") }],
-    ["/style.css", { type: "text/css", body: own("style.css") }],
+    ["/style.css", {
+      type: "text/css",
+      body: STYLES.map((name) => own(`style/${name}.css`)).join("\n"),
+    }],
     ["/icon.svg", { type: "image/svg+xml", body: own("icon.svg") }],
     ["/uplot.js", { type: SCRIPT, body: library(import.meta.resolve("uplot/dist/uPlot.esm.js")) }],
     ["/uplot.css", {
