@@ -15,7 +15,7 @@ export class BusWatch {
   readonly #cancels: Cancel[];
   /** `bits` are those on the wire, stuffing and gaps included. */
   #tally = { frames: 0, bits: 0, since: 0 };
-  #rates = { frames: 0, bits: 0 };
+  #rates: { frames: number; bits: number } | undefined;
   #masters: string[] | undefined;
   #asking = false;
 
@@ -31,7 +31,7 @@ export class BusWatch {
 
   view(): Omit<BusView, "scanning" | "period"> {
     const { name, bitrate, state, simulated, dropped } = this.#context.master.link();
-    const { frames, bits } = this.#rates;
+    const rates = this.#rates;
     return {
       name: printable(name),
       bitrate,
@@ -39,8 +39,8 @@ export class BusWatch {
       lost: state === "down" || state === "bus-off",
       simulated,
       passive: Boolean(this.#context.restraint),
-      load: bitrate && Math.min(bits / bitrate, 1),
-      framesPerSecond: Math.round(frames),
+      load: rates && bitrate && Math.min(rates.bits / bitrate, 1),
+      framesPerSecond: rates && Math.round(rates.frames),
       dropped,
       masters: this.#masters,
     };
@@ -53,6 +53,7 @@ export class BusWatch {
   #hear(frame: Frame): void {
     if (!frame.error) {
       this.#tally.frames++;
+      // At 1000 bit/s, a bit takes a millisecond.
       this.#tally.bits += wireTime(frame, 1000);
     }
     if (!this.lines.size) {

@@ -16,7 +16,7 @@ interface Pending extends PromiseWithResolvers<string> {
   view: PromptView;
 }
 
-export interface Asker extends Pick<Operator, "say" | "warn" | "progress"> {
+export interface OperatorOptions extends Pick<Operator, "say" | "warn" | "progress"> {
   ofRun?: boolean;
   /** Has a simulated bench do a step. */
   simulate?(instruction: string, task: Task): Promise<unknown>;
@@ -38,7 +38,7 @@ export class Prompts {
     return this.#pending[0]?.view ?? null;
   }
 
-  operator({ ofRun = false, simulate, ...telling }: Asker): Operator {
+  operator({ ofRun = false, simulate, ...telling }: OperatorOptions): Operator {
     let warned: { text: string; time: number }[] = [];
     const recent = (): typeof warned =>
       warned.filter(({ time }) => this.#clock.now() - time < WARNING_MS).slice(-MAX_WARNINGS);

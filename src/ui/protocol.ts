@@ -9,9 +9,10 @@ export interface BusView {
   lost: boolean;
   simulated: boolean;
   passive: boolean;
-  /** The share of the last second that frames took; unknown without a bit rate. */
+  /** The share of the last second that frames took; unknown without a bit rate, and at first. */
   load?: number;
-  framesPerSecond: number;
+  /** Absent during the first second. */
+  framesPerSecond?: number;
   dropped: number;
   /** Who else is there, in sentences; absent until the bus has been heard for long enough. */
   masters?: string[];
@@ -89,8 +90,8 @@ export interface RunView {
   log: EventView[];
   progress?: Progress;
   error?: string;
-  /** What it changed, or would change, in words. */
-  changes: string[];
+  /** What it changed, or would change, in words; absent unless the run has come to tell. */
+  changes?: string[];
   files: RunFile[];
 }
 

@@ -13,14 +13,14 @@ import type { LoadedRecipe } from "../recipe/run.ts";
 import { type Finished, parseGrants } from "../recipe/run_options.ts";
 import { EventLog } from "./event_log.ts";
 import type { Overview } from "./overview.ts";
-import type { Asker, Prompts } from "./prompts.ts";
+import type { OperatorOptions, Prompts } from "./prompts.ts";
 import type { RunFile, RunOrder, RunView } from "./protocol.ts";
 import { loadRecipe } from "./recipe_form.ts";
 import { secret } from "./server/guard.ts";
 
 const MAX_CHANGES = 200;
 
-export interface RunSurroundings extends Pick<Asker, "simulate"> {
+interface RunsOptions extends Pick<OperatorOptions, "simulate"> {
   session: Session;
   prompts: Prompts;
   overview: Overview;
@@ -35,7 +35,7 @@ interface Run {
 }
 
 export class Runs {
-  readonly #around: RunSurroundings;
+  readonly #around: RunsOptions;
   /** Paths, by address. */
   readonly #documents = new Map<string, string>();
   readonly #folder = join(stateFolder(), "runs");
@@ -43,7 +43,7 @@ export class Runs {
   #active: { stop: AbortController; ended: Promise<void> } | undefined;
   #started = 0;
 
-  constructor(around: RunSurroundings) {
+  constructor(around: RunsOptions) {
     this.#around = around;
   }
 
@@ -107,17 +107,14 @@ export class Runs {
       phase: "running",
       nodes: nodesIn(declaration, params),
       log: log.events,
-      changes: [],
       files: [],
     };
     const run = this.#latest = { view, log, stop };
     onBegin();
     const execute = (): Promise<Finished> => this.#execute(run, recipe, params);
     const moves = grant?.some((it) => it === "lss" || it === "bitrate");
-    const error = await (moves ? overview.standBack(execute) : execute()).then(
-      (finished) => this.#conclude(view, finished),
-      (error: unknown) => error,
-    );
+    const error = await (moves ? overview.standBack(execute) : execute())
+      .then((finished) => this.#conclude(view, finished)).catch((error: unknown) => error);
     // The next run may start as soon as this one is seen to have ended.
     await recipe[Symbol.asyncDispose]();
     view.progress = undefined;
@@ -172,8 +169,10 @@ export class Runs {
       ...csv ? [this.#offer("points", csv)] : [],
       this.#offer("record", log.replace(/\.log$/, ".json")),
     ];
-    // The page shows each file under its path.
-    view.log = view.log.filter(({ text }) => !view.files.some(({ path }) => text.endsWith(path)));
+    // The page shows each file under its path. The first line stays, as its ID counts those before.
+    view.log = view.log.filter(({ text }, i) =>
+      !i || !view.files.some(({ path }) => text.endsWith(path))
+    );
     return error;
   }
 

@@ -46,6 +46,8 @@ export class Ui {
   readonly #edits: Edits;
   readonly #runs: Runs;
   readonly #cancels: Cancel[];
+  /** Nodes that booted during a scan or a run, and are looked for afterwards. */
+  readonly #booted = new Set<number>();
   #stopLingering: Cancel | undefined;
 
   constructor(base: Session, { period, report }: UiOptions) {
@@ -127,6 +129,10 @@ export class Ui {
     await Promise.all([this.#runs.close(), this.#edits.close(), this.#overview.watch(false)]);
   }
 
+  get #busy(): boolean {
+    return this.#runs.running || this.#overview.scanning;
+  }
+
   #count(): void {
     const attended = this.#tabs.size > 0;
     this.#prompts.attend(attended);
@@ -139,7 +145,8 @@ export class Ui {
   #note({ type, node, code, text }: BusEvent): void {
     if (type === "link" && this.#bus.view().lost) this.#channels.cut();
     else if (type === "link" && !this.#runs.running) this.#overview.reconnected();
-    if (node && type !== "lost" && !this.#runs.running) {
+    if (node && type === "rebooted" && this.#busy) this.#booted.add(node);
+    else if (node && type !== "lost" && !this.#runs.running) {
       this.#overview.notice(node, { changed: type === "changed" });
     }
     if (type === "state") return;
@@ -150,6 +157,11 @@ export class Ui {
 
   #tick(): void {
     if (!this.#tabs.size) return;
+    for (const node of this.#booted) {
+      if (this.#busy) break;
+      this.#booted.delete(node);
+      this.#overview.notice(node, { changed: false });
+    }
     const { scanning, period } = this.#overview;
     const state: State = {
       bus: { ...this.#bus.view(), scanning, period },

@@ -208,3 +208,19 @@ rigTest("what the connection warns the terminal of is shown in the page too", ON
   await page.tab.until(({ events }) => events.some(({ text }) => /cantrip recover/.test(text)));
   assert.match(String(rig.warnings), /cantrip recover/);
 });
+
+rigTest(
+  "a node that boots as a scan ends is found",
+  [...ONE, unit("standard-node")],
+  async (rig) => {
+    rig.bench.unplug(5);
+    const other = rig.peer();
+    const stop = every(rig.clock, 100, () => other("080#"));
+    // Beside a master, the first scan goes on listening after it has asked every ID.
+    rig.clock.after(950, () => rig.bench.powerCycle(5));
+    await using page = await openPage(rig);
+    await page.tab.until(({ nodes }) => nodes.length === 2);
+    stop();
+  },
+  { listen: true },
+);

@@ -11,7 +11,6 @@ export class FakeTab {
   reading = true;
   state = {};
   points = [];
-  missed;
   readonly #inbox = [];
   readonly #calls = new Map();
   #detach;
@@ -56,14 +55,13 @@ export class FakeTab {
 
   #take() {
     for (const message of this.reading ? this.#inbox.splice(0) : []) {
-      const { type, id, error, result, state, points, missed } = message;
+      const { type, id, error, result, state, points } = message;
       if (type === "reply") {
         error ? this.#calls.get(id).reject(new Error(error)) : this.#calls.get(id).resolve(result);
         continue;
       }
       Object.assign(this.state, state);
       this.points.push(...points);
-      this.missed = missed;
       this.post('{"type":"ack"}');
     }
   }

@@ -81,6 +81,8 @@ export class Connection {
     const socket = new WebSocket(
       `ws://${location.host}/socket?key=${encodeURIComponent(this.#key)}`,
     );
+    let opened = false;
+    socket.onopen = () => opened = true;
     socket.onmessage = ({ data }) => this.#receive(JSON.parse(data));
     socket.onclose = ({ code }) => {
       for (const { reject } of this.#calls.values()) {
@@ -89,7 +91,7 @@ export class Connection {
         );
       }
       this.#calls.clear();
-      for (const series of this.series.values()) series.add(this.now, "missed");
+      if (opened) { for (const series of this.series.values()) series.add(this.now, "missed"); }
       if (code === STOPPED) return this.#lose("cantrip has stopped");
       this.#lose(code === CROWDED ? "Too many tabs are open" : "The connection to cantrip is lost");
       setTimeout(() => this.#socket = this.#open(), RETRY_MS);

@@ -113,7 +113,7 @@ export class OverviewView implements View {
 
   #showBus(): void {
     const { state: { bus }, live } = this.#connection;
-    if (!bus || !live) {
+    if (bus?.framesPerSecond === undefined || !live) {
       for (const cell of [this.#load, this.#frames, this.#masters]) setText(cell, "unknown");
       return;
     }

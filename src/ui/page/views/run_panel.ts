@@ -1,4 +1,5 @@
 /** A run as it goes, and how it ended. */
+import { count } from "../../../base/text.ts";
 import type { RunView } from "../../protocol.ts";
 import type { Connection } from "../connection.ts";
 import { alertBox, attempt, button, changeDetector, fill, h, scroller, setText } from "../dom.ts";
@@ -66,8 +67,11 @@ export class RunPanel {
     this.#back.hidden = running;
     if (!this.#changed([id, phase, log.at(-1)?.id])) return;
     const { scrollTop, scrollHeight, clientHeight } = this.#scroller;
+    const [first] = log;
     fill(
       this.#log,
+      first && first.id > 1 &&
+        h("li", { class: "muted" }, `This leaves out ${count(first.id - 1, "earlier line")}.`),
       ...log.map(({ level, text }) =>
         h(
           "li",
@@ -84,6 +88,8 @@ export class RunPanel {
   #showResult(run: RunView | undefined): void {
     if (!run) return fill(this.#result);
     const { dryRun, phase, error, changes } = run;
+    const failure = error && h("p", { class: `notice ${PHASES[phase][1]}`, role: "alert" }, error);
+    if (!changes) return fill(this.#result, failure);
     const list = h("ul", {}, ...changes.map((change) => h("li", {}, change)));
     const plan = changes.length ? "Nothing was sent. It would change:" : "It would change nothing.";
     const sent = phase === "done" ? "Changes" : "Changes before it ended";
@@ -92,7 +98,7 @@ export class RunPanel {
       dryRun && phase === "done" && h("div", { class: "notice" }, h("p", {}, plan), list),
       !dryRun && changes.length > 0 &&
         h("details", {}, h("summary", {}, `${sent} (${changes.length})`), list),
-      error && h("p", { class: `notice ${PHASES[phase][1]}`, role: "alert" }, error),
+      failure,
       !dryRun && phase !== "done" && !changes.length && h("p", {}, "It had changed no node."),
     );
   }
