@@ -1,23 +1,22 @@
 /** Keeps the transactions and loans of one connection out of each other's way, and others' too. */
 import { toHex } from "../base/bytes.ts";
-import { BusyError, messageOf } from "../base/errors.ts";
+import { messageOf } from "../base/errors.ts";
 import { Turns } from "../base/turns.ts";
 import { restrainedMaster, restraintError } from "../canopen/guest/passive.ts";
 import type { Context } from "../device/context.ts";
 import { Directory } from "../device/directory.ts";
 import type { Loan, Originals, Transactions } from "../device/transactions.ts";
-import { conflictOf, type Intent, isLeftover, type Neighbour } from "./conflicts.ts";
-import { directMaster } from "./direct_master.ts";
 import type { Backend, FleetServices } from "./fleet_services.ts";
 import type { Start } from "./journal/format.ts";
 import type { Journal, OtherPage } from "./journal/journal.ts";
 import type { Page } from "./journal/page.ts";
-import { NodeLoan, originalsIn, returnValues } from "./loan.ts";
-import { queuedMaster, queueOf } from "./queued_master.ts";
-import { type Actor, type Oversight, type Site, UNSUPERVISED } from "./site.ts";
+import { loadMachinery } from "./load_machinery.ts";
+import { directMaster } from "./sharing/direct_master.ts";
+import type { NodeLoan } from "./sharing/loan.ts";
+import { queuedMaster, queueOf } from "./sharing/queued_master.ts";
+import { type Actor, type Intent, type Oversight, type Site, UNSUPERVISED } from "./site.ts";
 import { OpenTransaction } from "./transaction.ts";
-import { History } from "./undo/history.ts";
-import { describeRecovery, type UndoReport } from "./undo/report.ts";
+import { emptyReport, type UndoReport } from "./undo/report.ts";
 
 export class Coordinator implements Site, Transactions, Backend {
   readonly #open = new Set<OpenTransaction>();
@@ -72,6 +71,7 @@ export class Coordinator implements Site, Transactions, Backend {
       { borrowing: true },
       () => Promise.resolve(),
     );
+    const { NodeLoan } = await loadMachinery();
     const loan = this.#loans.getOrInsertComputed(node, () => new NodeLoan(this, node, what));
     return loan.share(this.#restrained(oversight), () => this.#loans.delete(node));
   }
@@ -80,41 +80,27 @@ export class Coordinator implements Site, Transactions, Backend {
     return this.#loans.get(node)?.originals() ?? { values: [] };
   }
 
-  originals(node: number): Promise<Originals> {
-    return Promise.try(() => {
-      const own = this.borrowed(node);
-      const others = this.#neighbours().flatMap(({ history, scope, alive }) =>
-        originalsIn(history, node, scope === "loan" && alive ? "live loan" : "other")
-      );
-      return { ...own, values: [...own.values, ...others] };
-    });
+  async originals(node: number): Promise<Originals> {
+    const others = this.journal.others().length
+      ? (await loadMachinery()).othersOriginals(this, node)
+      : [];
+    const own = this.borrowed(node);
+    return { ...own, values: [...own.values, ...others] };
   }
 
-  requireSavable(node: number): Promise<void> {
-    return Promise.try(() =>
-      this.#refuse(
-        this.#neighbours().filter((it) => !isLeftover(it)),
-        [{ kind: "store", node }],
-        false,
-      )
-    );
-  }
-
-  check(intents: readonly Intent[], { page, borrowing = false, undoing }: Actor): void {
-    if (page?.start.scope === "run" && !page.entries.length) this.journal.requireIdle(page);
-    // An old value can always go back into RAM.
-    const judged = undoing
-      ? intents.filter(({ kind }) => kind === "store" || kind === "tune")
-      : intents;
-    if (undoing && !judged.length) return;
-    this.#refuse(this.#neighbours(), judged, borrowing);
+  async requireSavable(node: number): Promise<void> {
+    (await loadMachinery()).requireSavable(this, node);
   }
 
   async clear<T>(intents: readonly Intent[], actor: Actor, task: () => Promise<T>): Promise<T> {
+    const { requireNoConflict, settleLeftovers } = await loadMachinery();
     if (!actor.undoing || intents.some(({ kind }) => kind === "store")) {
-      await this.#settleLeftovers(intents, actor);
+      await settleLeftovers(this, intents, {
+        borrowing: actor.borrowing,
+        undo: (page) => this.#transaction(page).undo({ late: true, inTurn: true }),
+      });
     }
-    this.check(intents, actor);
+    requireNoConflict(this, intents, actor);
     const [handovers, resumptions] = actor.borrowing || !this.#loans.size
       ? [[], []]
       : await this.#makeWay(intents);
@@ -137,8 +123,7 @@ export class Coordinator implements Site, Transactions, Backend {
     if (restraint) throw restraintError(restraint, "undoing an unfinished change");
     const page = this.journal.adopt(other);
     if (!page) return undefined;
-    return await this.#transaction(page).undo({ late: true }) ??
-      { undone: [], kept: [], pending: [] };
+    return await this.#transaction(page).undo({ late: true }) ?? emptyReport();
   }
 
   /**
@@ -146,6 +131,7 @@ export class Coordinator implements Site, Transactions, Backend {
    * while the journal is still open.
    */
   async close(last?: () => Promise<void>): Promise<void> {
+    // Of one that is ending already, only `undo` waits for that end.
     await Promise.allSettled(
       [...this.#open].map(async (it) => await it.rollBack().then(() => it.undo())),
     );
@@ -153,23 +139,6 @@ export class Coordinator implements Site, Transactions, Backend {
       [...this.#loans.values()].flatMap(({ shares }) => shares.map((it) => it.giveBack())),
     );
     await Promise.try(() => last?.()).finally(() => this.journal.close());
-  }
-
-  #refuse(
-    neighbours: (Neighbour & { page: OtherPage })[],
-    intents: readonly Intent[],
-    borrowing: boolean,
-  ): void {
-    for (const neighbour of neighbours) {
-      for (const intent of intents.length ? intents : [undefined]) {
-        const cause = conflictOf(neighbour, intent, borrowing);
-        if (cause) {
-          throw new BusyError(
-            `Refused: another command ${cause}. ${this.journal.describe(neighbour.page)}`,
-          );
-        }
-      }
-    }
   }
 
   /** The engine would refuse too, but only after the request had been journalled. */
@@ -190,37 +159,6 @@ export class Coordinator implements Site, Transactions, Backend {
     });
     this.#open.add(transaction);
     return transaction;
-  }
-
-  #neighbours(): (Neighbour & { page: OtherPage })[] {
-    return this.journal.others().map((page) => ({
-      page,
-      scope: page.start.scope,
-      alive: page.alive,
-      history: new History(page, this.lookout.catalog),
-    }));
-  }
-
-  /** What a killed watch or a failed call has left is nobody's, so it is put back once it is in the way. */
-  async #settleLeftovers(intents: readonly Intent[], { borrowing = false }: Actor): Promise<void> {
-    for (const neighbour of this.#neighbours().filter(isLeftover)) {
-      const strict = borrowing || neighbour.scope === "call";
-      const inTheWay = [undefined, ...intents].some((intent) =>
-        conflictOf(neighbour, intent, strict) ||
-        (!borrowing && (intent?.kind === "state" || intent?.kind === "move") &&
-          neighbour.history.on(intent.node).length)
-      );
-      const page = inTheWay ? this.journal.adopt(neighbour.page) : undefined;
-      if (!page) continue;
-      const report = page.start.scope === "loan" && neighbour.history.units.length
-        ? await returnValues(this, page, {
-          stateIsTaken: !borrowing &&
-            intents.some(({ kind }) => kind !== "write" && kind !== "store"),
-        })
-        : await this.#transaction(page).undo({ late: true, inTurn: true });
-      const text = report && !report.pending.length && describeRecovery(report);
-      if (text) this.lookout.operator.say(`"${page.start.what}" had been interrupted. ${text}`);
-    }
   }
 
   /** Returns what hands things over once the request has gone out, and what lends them again. */

@@ -83,10 +83,7 @@ async function requireSdoChannel(master: Master, node: number, ids: SdoIds): Pro
 
 export function dryTransaction(
   site: Site,
-  { oversight, master = dryMaster(site, oversight.list) }: {
-    oversight: Oversight;
-    master?: Master;
-  },
+  { oversight, master }: { oversight: Oversight; master: Master },
 ): FleetTransaction {
   const nothing = (): Promise<void> => Promise.resolve();
   const listBorrowed = (change: Change): void => oversight.list({ ...change, borrowed: true });

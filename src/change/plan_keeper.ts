@@ -1,7 +1,6 @@
 /** Keeps the journal of a re-baud or a change of IDs, and the bus to it while it is open. */
 import { CantripError } from "../base/errors.ts";
 import { type Context, PERMISSION_NAMES } from "../device/context.ts";
-import type { Intent } from "./conflicts.ts";
 import {
   describeSettled,
   type FleetPlan,
@@ -10,20 +9,21 @@ import {
   type Progress,
 } from "./journal/fleet_plan.ts";
 import { type JournalEntry, openPlan } from "./journal/format.ts";
-import type { Page } from "./journal/page.ts";
-import { Recorder } from "./recording/recorder.ts";
-import { type Oversight, type Site, UNSUPERVISED } from "./site.ts";
-import { History } from "./undo/history.ts";
-
 import type { OwnLog } from "./journal/log.ts";
+import type { Page } from "./journal/page.ts";
 import type { Recording } from "./recording/announcer.ts";
+import { Recorder } from "./recording/recorder.ts";
+import { requireNoConflict } from "./sharing/conflicts.ts";
+import { type Intent, type Oversight, type Site, UNSUPERVISED } from "./site.ts";
+import { History } from "./undo/history.ts";
 
 /** The transaction that the plan is part of. */
 export interface PlanOwner {
   page: Page;
+  /** How many entries the page had when the transaction began. */
+  begunAt: number;
   log: OwnLog;
   oversight: Oversight;
-  recorder(how: Pick<Recording, "list" | "planned"> & { undoing?: boolean }): Recorder;
   whileOpen<T>(task: () => T | Promise<T>): Promise<T>;
   /** The plan has tried to settle, and the nodes still need `recover`. */
   abandon(): void;
@@ -35,8 +35,6 @@ export class PlanKeeper {
   readonly #page: Page;
   readonly #log: OwnLog;
   readonly #oversight: Oversight;
-  /** How many entries the page had when the transaction began. */
-  readonly #begunAt: number;
   #turn: Disposable | undefined;
 
   constructor(site: Site, owner: PlanOwner) {
@@ -45,7 +43,6 @@ export class PlanKeeper {
     this.#page = owner.page;
     this.#log = owner.log;
     this.#oversight = owner.oversight;
-    this.#begunAt = owner.page.entries.length;
   }
 
   get holdsBus(): boolean {
@@ -64,6 +61,11 @@ export class PlanKeeper {
       ? [{ kind: "move", node: 0 }, { kind: "tune", node: 0 }]
       : membersOf(plan).map(({ node }) => ({ kind: "move", node }));
     const actor = { page: this.#page };
+    const enter = (): void =>
+      site.journal.exclusively(() => {
+        requireNoConflict(site, intents, actor);
+        this.#log.append(entry);
+      });
     const turn = await site.turns.take();
     try {
       if (openPlan(this.#page.entries)) {
@@ -71,17 +73,7 @@ export class PlanKeeper {
       }
       await this.#owner.whileOpen(() => this.#prepareFor(plan));
       await this.#owner.whileOpen(() =>
-        site.clear(
-          intents,
-          actor,
-          () =>
-            this.#owner.whileOpen(() =>
-              site.journal.exclusively(() => {
-                site.check(intents, actor);
-                this.#log.append(entry);
-              })
-            ),
-        )
+        site.clear(intents, actor, () => this.#owner.whileOpen(enter))
       );
       this.#turn = turn;
     } catch (error) {
@@ -95,24 +87,22 @@ export class PlanKeeper {
     const { lookout, fleet } = this.#site;
     const members = membersOf(plan);
     const own = new Set(this.#log.entries);
-    if (this.#page.entries.slice(this.#begunAt).some((it) => !own.has(it) && upsets(it, members))) {
+    const since = this.#page.entries.slice(this.#owner.begunAt);
+    if (since.some((it) => !own.has(it) && upsets(it, members))) {
       throw new CantripError(
         "Refused: the run changed these nodes or the adapter while this was being planned",
       );
     }
     const history = new History(this.#page, lookout.catalog);
-    const recorder = this.#owner.recorder({ list: this.#oversight.list, undoing: true });
+    const recorder = this.#recorder({ list: this.#oversight.list });
     const context = {
       ...lookout,
       master: this.#oversight.guard(recorder),
       granted: PERMISSION_NAMES,
     };
-    for (
-      const member of members.filter(({ node }) =>
-        history.on(node).some(({ address }) => address.stored)
-      )
-    ) {
+    for (const member of members) {
       const { node, shared } = member;
+      if (shared || !history.on(node).some(({ address }) => address.stored)) continue;
       const { bitrate, fixedRate } = recorder.link();
       const change = {
         at: node,
@@ -121,7 +111,7 @@ export class PlanKeeper {
         what: "node",
         store: true,
       } as const;
-      if (!shared) await fleet.readdress(context, member, change);
+      await fleet.readdress(context, member, change);
     }
   }
 
@@ -148,11 +138,7 @@ export class PlanKeeper {
     const open = openPlan(this.#log.entries);
     if (!open) return undefined;
     using _ = await this.#site.turns.take();
-    const recorder = this.#owner.recorder({
-      list: UNSUPERVISED.list,
-      planned: () => true,
-      undoing: true,
-    });
+    const recorder = this.#recorder({ list: UNSUPERVISED.list, planned: () => true });
     const master = this.#oversight.guard(recorder);
     const note = (entry: JournalEntry): Promise<void> => Promise.try(() => this.#log.append(entry));
     const { bitrate, listenOnly } = master.link();
@@ -170,6 +156,11 @@ export class PlanKeeper {
     await note({ kind: "settled" });
     this.#site.directory.forget();
     return settled;
+  }
+
+  #recorder(how: Pick<Recording, "list" | "planned">): Recorder {
+    const actor = { page: this.#page, undoing: true };
+    return new Recorder(this.#site, { ...how, log: this.#log, actor: () => actor });
   }
 }
 

@@ -5,10 +5,10 @@ import type { Coordinator } from "./coordinator.ts";
 import { originOf } from "./journal/fleet_plan.ts";
 import { type OpenPlan, openPlan } from "./journal/format.ts";
 import type { OtherPage } from "./journal/journal.ts";
+import { loadMachinery } from "./load_machinery.ts";
 import { describeRecovery, joinReports, type UndoReport } from "./undo/report.ts";
-import { Undo } from "./undo/undo.ts";
 
-/** Throws if there are none, but one is still going. */
+/** The pages whose processes have ended. Throws if there are none, but a run is still going. */
 function unfinished({ journal }: Coordinator): OtherPage[] {
   const pages = journal.others();
   const dead = pages.filter(({ alive }) => !alive);
@@ -25,7 +25,10 @@ export async function recover(
 ): Promise<UndoReport | undefined> {
   const pass = async (pages: OtherPage[]): Promise<UndoReport[]> => {
     const reports: UndoReport[] = [];
-    for (const page of pages) reports.push(...[await coordinator.resume(page) ?? []].flat());
+    for (const page of pages) {
+      const report = await coordinator.resume(page);
+      if (report) reports.push(report);
+    }
     return reports;
   };
   let reports = await pass(unfinished(coordinator));
@@ -55,6 +58,7 @@ export async function previewRecovery(
 ): Promise<RecoveryPlan | undefined> {
   const pages = unfinished(coordinator);
   if (!pages.length) return undefined;
+  const { Undo } = await loadMachinery();
   const plan: RecoveryPlan = { steps: [], kept: [], pending: [] };
   for (const { start, entries } of pages) {
     const open = openPlan(entries);

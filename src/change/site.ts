@@ -1,17 +1,32 @@
 /** What the transactions and loans of one connection share. `Coordinator` provides it. */
 import type { Turns } from "../base/turns.ts";
-import type { Master } from "../canopen/master.ts";
+import type { Address, Master } from "../canopen/master.ts";
+import { type NmtCommand, stateAfter } from "../canopen/nmt.ts";
 import type { Context } from "../device/context.ts";
 import type { Directory } from "../device/directory.ts";
 import type { Loan, Originals } from "../device/transactions.ts";
 import type { Change } from "./changes.ts";
-import type { Intent } from "./conflicts.ts";
 import type { FleetServices } from "./fleet_services.ts";
 import type { FleetJournal } from "./journal/fleet_plan.ts";
 import type { Journal } from "./journal/journal.ts";
 import type { Page } from "./journal/page.ts";
 import type { NmtEvidence } from "./recording/nmt_evidence.ts";
 import type { Situation } from "./undo/steps.ts";
+
+/** What a request is about to do. Node 0 means all. */
+export type Intent =
+  | { kind: "write"; node: number; address: Address; data: Uint8Array }
+  /** It saves, or restores defaults. */
+  | { kind: "store"; node: number }
+  /** With `halts`, the node stops answering or restarts. */
+  | { kind: "state"; node: number; halts: boolean }
+  /** It gets another ID or bit rate. */
+  | { kind: "move"; node: number }
+  | { kind: "tune"; node: 0 };
+
+export function stateIntent(command: NmtCommand, node: number): Intent {
+  return { kind: "state", node, halts: command === "stop" || !stateAfter(command) };
+}
 
 /** On whose behalf a request goes out. */
 export interface Actor {
@@ -46,9 +61,10 @@ export interface Site {
   readonly fleet: FleetServices;
   /** Changes go one at a time per node, so that none slips between another's check and its effect. */
   readonly turns: Turns;
-  /** Throws a `BusyError` if another transaction stands in the way. */
-  check(intents: readonly Intent[], actor: Actor): void;
-  /** Runs a task with this connection's loans out of its way, and those that a dead process left. */
+  /**
+   * Runs a task with this connection's loans out of its way, and those that a dead process left.
+   * Throws a `BusyError` if another transaction stands in the way.
+   */
   clear<T>(intents: readonly Intent[], actor: Actor, task: () => Promise<T>): Promise<T>;
   /** What this connection has borrowed from a node. */
   borrowed(node: number): Originals;

@@ -1,6 +1,6 @@
 /** Runs something under grants, as a dry run or as a transaction, and gathers what it did. */
 import { readUint } from "../base/bytes.ts";
-import { CantripError } from "../base/errors.ts";
+import { CantripError, isAbort, isTimeout } from "../base/errors.ts";
 import { Turns } from "../base/turns.ts";
 import { type Identity, IDENTITY_PARTS } from "../canopen/identity.ts";
 import { type Master, passThrough } from "../canopen/master.ts";
@@ -10,13 +10,14 @@ import { NodeClient } from "../device/objects/node_client.ts";
 import type { Operator } from "../device/operator.ts";
 import type { Change } from "./changes.ts";
 import type { Coordinator } from "./coordinator.ts";
-import { dryMaster, dryTransaction } from "./dry_run.ts";
 import type { Backend, FleetTransaction } from "./fleet_services.ts";
 import { GrantedControllers } from "./grants/controllers.ts";
 import { grantedJournal, grantedMaster, type Grants, undoLimits } from "./grants/grants.ts";
 import { Scope } from "./grants/scope.ts";
+import { loadMachinery } from "./load_machinery.ts";
 import { NmtEvidence } from "./recording/nmt_evidence.ts";
 import type { Oversight } from "./site.ts";
+import { OpenTransaction } from "./transaction.ts";
 import type { UndoReport } from "./undo/report.ts";
 
 export interface Terms {
@@ -75,7 +76,7 @@ export async function transact<T>(
   const keep = <I>(items: I[], item: I): void =>
     void (items.length < MAX_RECORDED && items.push(item));
   const list = lister(outcome);
-  const dry = dryRun ? dryMaster(coordinator, list) : undefined;
+  const dry = dryRun ? (await loadMachinery()).dryMaster(coordinator, list) : undefined;
   const grants: Grants = {
     granted,
     scope: onlyNodes && new Scope(lookout, onlyNodes),
@@ -86,15 +87,17 @@ export async function transact<T>(
   };
   const evidence = new NmtEvidence(lookout);
   const oversight: Oversight = {
-    guard: (master) => notingIdentities(grantedMaster(master, grants), outcome.devices),
+    guard: (master) =>
+      notingReads(grantedMaster(master, grants), { devices: outcome.devices, evidence }),
     guardFleet: (journal) => grantedJournal(journal, grants),
     barred: undoLimits(grants),
     list,
     evidence,
   };
-  const real = dry ? undefined : await coordinator.begin(what, scope, oversight);
-  const transaction: FleetTransaction = real ??
-    dryTransaction(coordinator, { master: dry, oversight });
+  const transaction: FleetTransaction = dry
+    ? (await loadMachinery()).dryTransaction(coordinator, { master: dry, oversight })
+    : await coordinator.begin(what, scope, oversight);
+  const real = transaction instanceof OpenTransaction ? transaction : undefined;
   const ended = new AbortController();
   const controllers = new GrantedControllers(base.takeController, grants, terms.controllers);
   const context: Context = {
@@ -146,16 +149,26 @@ function lister(
   };
 }
 
-function notingIdentities(inner: Master, devices: Map<number, Partial<Identity>>): Master {
+/** Takes from a run's reads who the nodes are, and whether they have stopped. */
+function notingReads(
+  inner: Master,
+  { devices, evidence }: { devices: Map<number, Partial<Identity>>; evidence: NmtEvidence },
+): Master {
   return {
     ...passThrough(inner),
     async upload(target, options): Promise<Uint8Array> {
-      const data = await inner.upload(target, options);
-      const part = target.index === 0x1018 ? IDENTITY_PARTS[target.sub - 1] : undefined;
-      if (part) {
-        devices.set(target.node, { ...devices.get(target.node), [part]: readUint(data, 0, 4) });
+      const { node, index, sub } = target;
+      try {
+        const data = await inner.upload(target, options);
+        evidence.answered(node);
+        const part = index === 0x1018 ? IDENTITY_PARTS[sub - 1] : undefined;
+        if (part) devices.set(node, { ...devices.get(node), [part]: readUint(data, 0, 4) });
+        return data;
+      } catch (error) {
+        if (isAbort(error)) evidence.answered(node);
+        if (isTimeout(error) && !options?.ids) evidence.saw(node, "stopped");
+        throw error;
       }
-      return data;
     },
   };
 }

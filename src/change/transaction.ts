@@ -8,12 +8,13 @@ import type { FleetJournal } from "./journal/fleet_plan.ts";
 import { openPlan } from "./journal/format.ts";
 import { logOn, logWithin, type OwnLog } from "./journal/log.ts";
 import type { Log, Page } from "./journal/page.ts";
-import { PlanKeeper } from "./plan_keeper.ts";
-import { type Queue, queuedMaster, queueOf } from "./queued_master.ts";
-import { Recorder } from "./recording/recorder.ts";
-import { type Oversight, type Site, UNSUPERVISED } from "./site.ts";
+import { loadMachinery } from "./load_machinery.ts";
+import type { PlanKeeper } from "./plan_keeper.ts";
+import type { Recording } from "./recording/announcer.ts";
+import { recordedMaster } from "./recording/recorded_master.ts";
+import { type Queue, queuedMaster, queueOf } from "./sharing/queued_master.ts";
+import { type Actor, type Oversight, type Site, UNSUPERVISED } from "./site.ts";
 import { describeRecovery, emptyReport, type UndoReport } from "./undo/report.ts";
-import { Undo } from "./undo/undo.ts";
 
 /** A run that goes on for days must not fill the memory with what its calls have put back. */
 const MAX_REMEMBERED = 1000;
@@ -41,7 +42,8 @@ export class OpenTransaction implements FleetTransaction {
   readonly #unfinished: Log[] = [];
   /** Of the outermost: a plan has tried to settle, and may have asked the operator already. */
   #abandoned = false;
-  readonly #plan: PlanKeeper;
+  readonly #begunAt: number;
+  #plan: PlanKeeper | undefined;
   #sealed = false;
   #ending: Promise<UndoReport | undefined> | undefined;
   readonly master: Master;
@@ -55,24 +57,19 @@ export class OpenTransaction implements FleetTransaction {
     this.#root = parent ? parent.#root : this;
     this.#onEnd = onEnd;
     this.#log = parent ? logWithin(parent.#log) : logOn(page);
-    this.#plan = new PlanKeeper(site, {
-      page,
-      log: this.#log,
-      oversight,
-      recorder: (how) => this.#recorder(how),
-      whileOpen: (task) => this.#whileOpen(task),
-      abandon: () => this.#root.#abandoned = true,
-    });
-    const recorder = this.#recorder({ ...oversight, planned: () => this.#plan.holdsBus });
+    this.#begunAt = page.entries.length;
+    const planned = (): boolean => Boolean(this.#plan?.holdsBus);
+    const { list, evidence } = oversight;
+    const recorder = this.#recorder({ list, evidence, planned }, { page });
     const queue: Queue = (turn, task) =>
       this.#track(
-        queueOf(site.turns)(this.#plan.holdsBus ? "none" : turn, () => this.#whileOpen(task)),
+        queueOf(site.turns)(planned() ? "none" : turn, () => this.#whileOpen(task)),
       );
     this.master = queuedMaster(oversight.guard(recorder), queue);
     this.fleet = oversight.guardFleet({
-      begin: (plan) => this.#track(this.#plan.begin(plan)),
-      step: (progress) => this.#whileOpen(() => this.#plan.step(progress)),
-      end: (settled) => this.#whileOpen(() => this.#plan.end(settled)),
+      begin: (plan) => this.#track(this.#planKeeper().then((it) => it.begin(plan))),
+      step: (progress) => this.#whileOpen(() => this.#plan?.step(progress)),
+      end: (settled) => this.#whileOpen(() => this.#plan?.end(settled)),
     });
   }
 
@@ -201,7 +198,7 @@ export class OpenTransaction implements FleetTransaction {
     // A plan's turn holds up the others, which must be refused only after its own requests are done.
     await Promise.all(family.map(async (it) => {
       while (it.#inFlight.size) await Promise.allSettled(it.#inFlight);
-      it.#plan.release();
+      it.#plan?.release();
     }));
     await Promise.allSettled(family.slice(1).map((it) => it.#ending));
   }
@@ -211,27 +208,34 @@ export class OpenTransaction implements FleetTransaction {
     await Promise.allSettled(loans.map(async (loan) => await (await loan).giveBack()));
   }
 
-  #recorder(
-    { undoing, ...more }: Pick<Oversight, "list" | "evidence"> & {
-      planned?(): boolean;
-      undoing?: boolean;
-    },
-  ): Recorder {
-    const actor = { page: this.#page, undoing };
-    return new Recorder(this.#site, { ...more, log: this.#log, actor: () => actor });
+  #recorder(how: Pick<Recording, "list" | "evidence" | "planned">, actor: Actor): Master {
+    return recordedMaster(this.#site, { ...how, log: this.#log, actor: () => actor });
+  }
+
+  async #planKeeper(): Promise<PlanKeeper> {
+    const { PlanKeeper } = await loadMachinery();
+    return this.#plan ??= new PlanKeeper(this.#site, {
+      page: this.#page,
+      begunAt: this.#begunAt,
+      log: this.#log,
+      oversight: this.#oversight,
+      whileOpen: (task) => this.#whileOpen(task),
+      abandon: () => this.#root.#abandoned = true,
+    });
   }
 
   async #putBack({ late, inTurn }: { late: boolean; inTurn: boolean }): Promise<UndoReport> {
     const { lookout, turns, fleet } = this.#site;
     const { list, barred } = this.#oversight;
     // What a call puts back while its run goes on is among the run's changes.
-    const recorder = this.#recorder({
-      list: this.#parent ? list : UNSUPERVISED.list,
+    const recorder = this.#recorder({ list: this.#parent ? list : UNSUPERVISED.list }, {
+      page: this.#page,
       undoing: true,
     });
     const master = inTurn ? recorder : queuedMaster(recorder, queueOf(turns));
     const context: Context = { ...lookout, master, granted: PERMISSION_NAMES };
-    const settled = await this.#plan.settle(context);
+    const settled = await (await this.#planKeeper()).settle(context);
+    const { Undo } = await loadMachinery();
     const report = await new Undo({
       start: this.#page.start,
       entries: this.#log.entries,

@@ -96,10 +96,10 @@ export function grantedMaster(inner: Master, grants: Grants): Master {
     link: () => inner.link(),
     subscribe: (listener, ids) => inner.subscribe(listener, ids),
     onLink: (listener) => inner.onLink(listener),
-    async upload(target, options): Promise<Uint8Array> {
-      if (options?.ids) await vet(grants, () => vetChannel(options));
-      return await inner.upload(target, options);
-    },
+    upload: (target, options) =>
+      options?.ids
+        ? vet(grants, () => vetChannel(options)).then(() => inner.upload(target, options))
+        : inner.upload(target, options),
     async download(target, data, options): Promise<void> {
       const what = `writing ${formatAddress(target)} on node ${target.node}`;
       await vet(grants, async () => {

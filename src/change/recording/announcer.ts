@@ -5,10 +5,10 @@ import type { TransferOptions } from "../../canopen/master.ts";
 import type { NmtState } from "../../canopen/nmt.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import type { Change } from "../changes.ts";
-import type { Intent } from "../conflicts.ts";
 import type { Announcement } from "../journal/format.ts";
 import type { Log } from "../journal/page.ts";
-import type { Actor, Oversight, Site } from "../site.ts";
+import { requireNoConflict } from "../sharing/conflicts.ts";
+import type { Actor, Intent, Oversight, Site } from "../site.ts";
 import { keyOf, RecordedWrite } from "./writes.ts";
 
 export interface Recording extends Pick<Oversight, "list" | "evidence"> {
@@ -59,7 +59,7 @@ export class Announcer {
     const n = entries.length ? log.nextNumber() : undefined;
     if (n) {
       this.#site.journal.exclusively(() => {
-        if (!this.planned()) this.#site.check(intents, actor());
+        if (!this.planned()) requireNoConflict(this.#site, intents, actor());
         log.append(...entries.map((entry) => ({ ...entry, n, undoing: actor().undoing })));
       });
     }
@@ -99,9 +99,7 @@ export class Announcer {
     const profile = chosen?.file && chosen.id !== found.profile.id
       ? lookout.catalog.classify(chosen, found.profile.deviceClass)
       : found.profile;
-    return new NodeClient(lookout, { ...found, profile }, {
-      ids,
-    });
+    return new NodeClient(lookout, { ...found, profile }, { ids });
   }
 
   async announceWrite(

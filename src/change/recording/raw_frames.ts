@@ -13,13 +13,11 @@ import {
   step,
 } from "../../canopen/sdo/codec.ts";
 import { nextFrame } from "../../device/nmt_state.ts";
-import type { Intent } from "../conflicts.ts";
 import { addressee, decodeRequest, tareByFrame } from "../grants/needs.ts";
 import type { Announcement } from "../journal/format.ts";
-import type { Site } from "../site.ts";
-import { RecordedWrite } from "./writes.ts";
-
+import type { Intent, Site } from "../site.ts";
 import type { Announcer, Draft } from "./announcer.ts";
+import { RecordedWrite } from "./writes.ts";
 
 const REPLY_MS = 500;
 

@@ -1,7 +1,7 @@
 /** Puts each change in the journal, with what it replaces, before it goes out; and then its outcome. */
 import { toHex } from "../../base/bytes.ts";
 import type { Cancel, Clock } from "../../base/clock.ts";
-import { BusError, isAbort, isTimeout, SdoError, unless } from "../../base/errors.ts";
+import { BusError, isAbort, SdoError, unless } from "../../base/errors.ts";
 import { formatFrame, type Frame } from "../../can/frame.ts";
 import type { Link, LinkEvent, Tuning } from "../../can/link.ts";
 import { describeLssRequest, FASTSCAN_RESET, LSS } from "../../canopen/lss/codec.ts";
@@ -10,11 +10,9 @@ import { type NmtCommand, type NmtState, stateAfter } from "../../canopen/nmt.ts
 import { lifeTime } from "../../device/nmt_state.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import { nmtText, tuningText } from "../changes.ts";
-import type { Intent } from "../conflicts.ts";
-import { stateIntent } from "../direct_master.ts";
 import { decodeRequest } from "../grants/needs.ts";
 import type { Announcement } from "../journal/format.ts";
-import type { Site } from "../site.ts";
+import { type Intent, type Site, stateIntent } from "../site.ts";
 import { Announcer, type Draft, type Recording } from "./announcer.ts";
 import { RawFrames } from "./raw_frames.ts";
 import { StateNotes } from "./states.ts";
@@ -50,19 +48,16 @@ export class Recorder implements Master {
   }
 
   subscribe(listener: (frame: Frame) => void, ids?: readonly number[]): Cancel {
-    return this.#inner.subscribe((frame) => this.#raw.hides(frame) || listener(frame), ids);
+    return this.#inner.subscribe((frame) => this.hides(frame) || listener(frame), ids);
   }
 
-  async upload(target: Target, options?: TransferOptions): Promise<Uint8Array> {
-    try {
-      const data = await this.#inner.upload(target, options);
-      this.#recording.evidence?.answered(target.node);
-      return data;
-    } catch (error) {
-      if (isAbort(error)) this.#recording.evidence?.answered(target.node);
-      if (isTimeout(error) && !options?.ids) this.#recording.evidence?.saw(target.node, "stopped");
-      throw error;
-    }
+  /** Whether the frame belongs to the recorder's own reading, which its caller must not hear. */
+  hides(frame: Frame): boolean {
+    return this.#raw.hides(frame);
+  }
+
+  upload(target: Target, options?: TransferOptions): Promise<Uint8Array> {
+    return this.#inner.upload(target, options);
   }
 
   async download(target: Target, data: Uint8Array, options: TransferOptions = {}): Promise<void> {

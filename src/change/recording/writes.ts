@@ -21,9 +21,9 @@ import {
   readHeld,
   readsAs,
 } from "../changes.ts";
-import type { Intent } from "../conflicts.ts";
 import { evidentNeed } from "../grants/needs.ts";
 import type { Announcement, Held, Unit } from "../journal/format.ts";
+import type { Intent } from "../site.ts";
 
 type Effect = "store" | "restore" | "calibrate" | "tare" | "value";
 

@@ -5,13 +5,12 @@ import { type Identity, identityOf, sameIdentity } from "../../canopen/identity.
 import { describeLssRequest, LSS, LSS_RATES, lssValue } from "../../canopen/lss/codec.ts";
 import { addressKey } from "../../canopen/master.ts";
 import { stateAfter } from "../../canopen/nmt.ts";
+import type { Original } from "../../device/transactions.ts";
 import type { Catalog } from "../../profile/catalog.ts";
 import { nmtText } from "../changes.ts";
 import { describeSettled, type Move, originOf } from "../journal/fleet_plan.ts";
 import type { EntryOf, JournalEntry, OpenPlan, Start, Unit } from "../journal/format.ts";
 import { UnitHistory } from "./unit_history.ts";
-
-type Outcome = EntryOf<"outcome">;
 
 export class History {
   readonly #catalog: Catalog;
@@ -62,7 +61,19 @@ export class History {
     return this.units.filter((unit) => !node || unit.node === node || unit.address.nodes.has(node));
   }
 
-  #take(entry: JournalEntry, outcome: Outcome | undefined): void {
+  /** The objects of a node that the transaction has changed, with their values from before. */
+  originals(node: number, holder: Original["holder"]): Original[] {
+    return this.on(node).flatMap(({ settings }) => settings).flatMap(
+      ({ index, sub, label, before, seen }) => {
+        const temporary = [...seen.keys()].filter((value) => value !== before);
+        return before === undefined || !temporary.length
+          ? []
+          : [{ index, sub, label, own: before, temporary, holder }];
+      },
+    );
+  }
+
+  #take(entry: JournalEntry, outcome: EntryOf<"outcome"> | undefined): void {
     switch (entry.kind) {
       case "write":
         return this.#unit(entry).wrote(entry, { outcome, rebase: this.isLoan });

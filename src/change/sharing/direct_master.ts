@@ -1,14 +1,8 @@
 /** A person's own single requests. They stay as made, but must not spoil another transaction. */
-import type { Frame } from "../can/frame.ts";
-import type { Master, Target } from "../canopen/master.ts";
-import { type NmtCommand, stateAfter } from "../canopen/nmt.ts";
-import type { Intent } from "./conflicts.ts";
-import { decodeRequest, evidentNeed } from "./grants/needs.ts";
-import type { Site } from "./site.ts";
-
-export function stateIntent(command: NmtCommand, node: number): Intent {
-  return { kind: "state", node, halts: command === "stop" || !stateAfter(command) };
-}
+import type { Frame } from "../../can/frame.ts";
+import type { Master, Target } from "../../canopen/master.ts";
+import { decodeRequest, evidentNeed } from "../grants/needs.ts";
+import { type Intent, type Site, stateIntent } from "../site.ts";
 
 function writeIntent({ node, ...address }: Target, data: Uint8Array): Intent {
   return evidentNeed(address, data) === "store"

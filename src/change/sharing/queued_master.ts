@@ -1,8 +1,8 @@
-import type { Turns } from "../base/turns.ts";
-import type { Frame } from "../can/frame.ts";
-import { LSS_REQUEST } from "../canopen/lss/codec.ts";
-import type { Master } from "../canopen/master.ts";
-import { addressee } from "./grants/needs.ts";
+import type { Turns } from "../../base/turns.ts";
+import type { Frame } from "../../can/frame.ts";
+import { LSS_REQUEST } from "../../canopen/lss/codec.ts";
+import type { Master } from "../../canopen/master.ts";
+import { addressee } from "../grants/needs.ts";
 
 /** A node's ID; the whole bus; or none, for what must keep its pace and changes no setting. */
 export type Turn = number | "bus" | "none";

@@ -1,73 +1,17 @@
 /** What the streams and diagnoses of one connection have changed in one node for a while. */
-import { hexBytes } from "../base/bytes.ts";
-import { BusyError, CancelledError } from "../base/errors.ts";
-import { type Address, addressKey } from "../canopen/master.ts";
-import type { NmtState } from "../canopen/nmt.ts";
-import type { Loan, Original, Originals } from "../device/transactions.ts";
-import type { JournalEntry } from "./journal/format.ts";
-import type { Log, Page } from "./journal/page.ts";
+import { hexBytes } from "../../base/bytes.ts";
+import { BusyError, CancelledError } from "../../base/errors.ts";
+import { type Address, addressKey } from "../../canopen/master.ts";
+import type { NmtState } from "../../canopen/nmt.ts";
+import type { Loan, Originals } from "../../device/transactions.ts";
+import type { JournalEntry } from "../journal/format.ts";
+import type { Log, Page } from "../journal/page.ts";
+import { Recorder } from "../recording/recorder.ts";
+import { type Oversight, type Site, UNSUPERVISED } from "../site.ts";
+import { History } from "../undo/history.ts";
+import { emptyReport, type UndoReport } from "../undo/report.ts";
+import { Undo } from "../undo/undo.ts";
 import { queuedMaster, queueOf } from "./queued_master.ts";
-import { Recorder } from "./recording/recorder.ts";
-import { type Oversight, type Site, UNSUPERVISED } from "./site.ts";
-import { History } from "./undo/history.ts";
-import { emptyReport, type UndoReport } from "./undo/report.ts";
-import { Undo } from "./undo/undo.ts";
-
-/** The objects of a node that a transaction has changed, with their values from before. */
-export function originalsIn(
-  history: History,
-  node: number,
-  holder: Original["holder"],
-): Original[] {
-  return history.on(node).flatMap(({ settings }) => settings).flatMap(
-    ({ index, sub, label, before, seen }) => {
-      const temporary = [...seen.keys()].filter((value) => value !== before);
-      return before === undefined || !temporary.length
-        ? []
-        : [{ index, sub, label, own: before, temporary, holder }];
-    },
-  );
-}
-
-/**
- * Puts back the values of a loan whose borrower has died. A machine may have come to need the node
- * since, so its NMT state is left for `recover`, unless someone is about to set that anyway.
- */
-export async function returnValues(
-  site: Site,
-  page: Page,
-  { stateIsTaken }: { stateIsTaken: boolean },
-): Promise<UndoReport> {
-  const { lookout, fleet } = site;
-  const actor = { page, borrowing: true, undoing: true };
-  try {
-    const report = await new Undo({
-      start: page.start,
-      entries: page.entries,
-      note: (entry) => page.append(entry),
-      context: {
-        ...lookout,
-        master: new Recorder(site, { log: page, list: () => {}, actor: () => actor }),
-      },
-      readdress: fleet.readdress,
-      late: true,
-      valuesOnly: true,
-    }).run();
-    if (report.pending.length) return report;
-    const { units } = new History(page, lookout.catalog);
-    const objects = units.flatMap(({ settings }) => settings);
-    // With nothing left to put back, the node has rebooted, and its state is not ours any more.
-    const rebooted = objects.length > 0 && !report.undone.length && !report.kept.length;
-    if (stateIsTaken || rebooted || !units.some(({ state }) => state?.commanded)) page.finish();
-    else {
-      const addresses = objects.map(({ index, sub }) => ({ index, sub }));
-      page.append(...addresses.map((address): JournalEntry => ({ kind: "released", address })));
-    }
-    return report;
-  } finally {
-    page.leave();
-  }
-}
 
 /** Every method but {@link NodeLoan.share} and {@link NodeLoan.end} is called within the node's turn. */
 export class NodeLoan implements Log {
@@ -104,7 +48,7 @@ export class NodeLoan implements Log {
   originals(): Originals {
     const history = new History(this.#page, this.#site.lookout.catalog);
     const state = history.units.find(({ state }) => state?.commanded)?.state?.old;
-    return { values: originalsIn(history, this.#node, "own loan"), state };
+    return { values: history.originals(this.#node, "own loan"), state };
   }
 
   /** One borrower's part in it. `onEnd` is called when the last has given its part back. */
