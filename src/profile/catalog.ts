@@ -57,7 +57,7 @@ export class Catalog {
       wanted === undefined || wanted === found;
     const rank = (profile: Profile): number =>
       4 * Number(profile.match.product !== undefined) + 2 * Number(profile.node === node) +
-      Number(profile.revision === revision);
+      Number(revision !== undefined && profile.revision === revision);
     // A vendor's file without a product code must at least be for the same kind of device.
     const sameKind = (profile: Profile): boolean =>
       !deviceType || profile.match.product !== undefined ||

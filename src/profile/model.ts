@@ -146,7 +146,7 @@ export interface Fault {
   below?: number;
 }
 
-/** How the simulator plays the device, where the master need not know. */
+/** How the simulator plays the device. The master need not know any of it. */
 export interface Simulation {
   node: number;
   signals: Record<string, number>;

@@ -67,10 +67,24 @@ export function channelName(dictionary: Dictionary, channel: Channel, settings: 
   return label ? slug(label) : name;
 }
 
+/** The channel's value object, where the channel leaves the scale to that object's own factor. */
+function selfScaled(
+  dictionary: Dictionary,
+  channel: Channel,
+  settings: Settings,
+): Entry | undefined {
+  if (channel.decimals !== undefined || channel.resolution) return undefined;
+  const isSwitch = own(dictionary.profile.switches, channel.value);
+  return isSwitch ? select(dictionary, channel.value, settings) : dictionary.named(channel.value);
+}
+
 export function channelScale(dictionary: Dictionary, channel: Channel, settings: Settings): Scale {
   const { decimals = 0, resolution, perStep, unitFrom } = channel;
+  const value = selfScaled(dictionary, channel, settings);
+  const stated = value?.factor ? value.unit ?? channel.unit : channel.unit ?? value?.unit;
   const code = unitFrom ? settings(unitFrom) : undefined;
-  const unit = code === undefined ? channel.unit ?? "" : decodeUnit(code, dictionary.profile.units);
+  const unit = code === undefined ? stated ?? "" : decodeUnit(code, dictionary.profile.units);
+  if (value?.factor) return { factor: value.factor, unit };
   if (resolution && perStep) {
     const step = settings(resolution);
     return step ? { factor: tidy(step * perStep), unit } : { factor: 1, unit: "counts" };
@@ -93,15 +107,19 @@ export function scaleOf(dictionary: Dictionary, entry: Entry, settings: Settings
   const channel = scaleSource(dictionary, entry);
   if (!channel) return entry.factor || entry.unit ? fixedScale(entry) : RAW;
   const { factor, unit } = channelScale(dictionary, channel, settings);
+  // Decimals and resolutions are for integers.
+  const inUnits = entry.type.startsWith("f") && !selfScaled(dictionary, channel, settings);
   return {
-    factor: entry.type.startsWith("f") ? 1 : factor,
+    factor: inUnits ? 1 : factor,
     unit: entry.difference && unit === "°C" ? "K" : unit,
   };
 }
 
-/** Where a line through two calibration points puts a converter reading. */
+/** Where a line through two calibration points puts a converter reading; NaN without them. */
 export function interpolate(raw: number, points: readonly [number, number][]): number {
-  const [[raw1, value1] = [0, 0], [raw2, value2] = [0, 0]] = points;
+  const [first, second] = points;
+  if (!first || !second) return NaN;
+  const [[raw1, value1], [raw2, value2]] = [first, second];
   return value1 + (raw - raw1) * (value2 - value1) / (raw2 - raw1);
 }
 

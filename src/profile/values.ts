@@ -1,7 +1,7 @@
 /** Between an object's raw value and what people read and type. */
 import { fromHex, hex, readUint, toHex } from "../base/bytes.ts";
 import { UsageError } from "../base/errors.ts";
-import { parseQuantity, tidy } from "../base/numbers.ts";
+import { narrow, parseQuantity, tidy } from "../base/numbers.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { list } from "../base/text.ts";
 import { isInteger, isNumeric, limitsOf, TYPES, type Value } from "../canopen/data_types.ts";
@@ -120,17 +120,20 @@ function byName(entry: Entry, input: Input, real: boolean): number | undefined {
   }
   if (entry.type === "bool" && (word === "on" || word === "off")) return Number(word === "on");
   if (!flags || /^\d/.test(text) || typeof input === "number") return undefined;
-  let bits = 0;
-  for (const flag of text.split(/[\s,+|]+/).filter((flag) => flag && flag !== "none")) {
-    bits |= 1 << (own(flags, flag) ?? Number(/^bit(\d+)$/.exec(flag)?.[1] ?? refuse(entry, flag)));
-  }
-  return bits >>> 0;
+  const named = text.split(/[\s,+|]+/).filter((flag) => flag && flag !== "none");
+  return named.reduce((bits, flag) => bits | 1 << bitOf(entry, flag), 0) >>> 0;
+}
+
+/** For a flag's name in lower case, or `bit0` to `bit31`. */
+function bitOf(entry: Entry, flag: string): number {
+  const named = Object.entries(entry.flags ?? {}).find(([name]) => name.toLowerCase() === flag);
+  const bit = named?.[1] ?? Number(/^bit(\d+)$/.exec(flag)?.[1]);
+  return bit < 32 ? bit : refuse(entry, flag);
 }
 
 function quantity(entry: LabelledEntry, input: Input, unit: string | undefined): number | bigint {
-  if (typeof input === "bigint" || (typeof input === "number" && Number.isFinite(input))) {
-    return input;
-  }
+  if (typeof input === "bigint") return narrow(input);
+  if (typeof input === "number" && Number.isFinite(input)) return input;
   const typed = typeof input === "string" ? parseQuantity(input) : undefined;
   if (!typed || (typed.unit && !unit && entry.values)) return refuse(entry, input);
   if (!typed.unit) return typed.value;

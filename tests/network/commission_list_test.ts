@@ -44,7 +44,8 @@ Deno.test("a flaw in a list is given with its line", async () => {
     ["serial,node\n# spare\n#N/A,16\n", /:3: the serial "#N\/A" is not a whole number/],
     ["serial,node\n1,128\n", /:2: "128" is not a node ID/],
     ["serial,node\n1\n", /:2: the node is missing/],
-    [`serial,node\n${"1,1\n".repeat(2000)}`, /at most 1000 rows/],
+    [`serial,node\n${"1,1\n".repeat(1000)}`, /ID 1 is already in line 2/],
+    [`serial,node\n${"1,1\n".repeat(1001)}`, /at most 1000 rows/],
   ] as const;
   for (const [text, message] of flaws) {
     assert.throws(() => readAssignments(folder.write("a.csv", text)), message);

@@ -159,3 +159,23 @@ rigTest("with no profile, standard objects have names and a CiA 404 device is me
   const [{ value, unit }] = await sensor.measure();
   assert.deepEqual([value?.toFixed(1), unit], ["2.5", "bar"]);
 });
+
+Deno.test("a factor may have a decimal comma, and one that cannot be used takes its unit along", () => {
+  const scale = (factor: string) => {
+    const text = `[2000]\nDataType=3\nAccessType=ro\nUnit=mm\nFactor=${factor}\n`;
+    const { entries: [entry], warnings } = readEds(text, "x.eds");
+    return [entry.factor, entry.unit, warnings.length];
+  };
+  assert.deepEqual(scale("0,1"), [0.1, "mm", 0]);
+  assert.deepEqual(scale("1/16"), [undefined, undefined, 1]);
+});
+
+Deno.test("flaws past the first thousand are counted", () => {
+  const { warnings } = readEds(`[2000]\nDataType=3\nAccessType=ro\n${"?\n".repeat(1200)}`, "x.eds");
+  assert.deepEqual([warnings.length, warnings.at(-1)], [1001, "x.eds has 200 more flaws"]);
+});
+
+Deno.test("a user's file wins over a shipped profile before the revision is known", () => {
+  const own = readEds(EDS.replace("0x77", "0xC0").replace("=9", "=1\nRevisionNumber=7"), "x.eds");
+  assert.equal(catalog.with([own]).match({ vendor: 0xc0, product: 1 }, 16)?.id, "x");
+});

@@ -1,7 +1,5 @@
 import assert from "node:assert/strict";
-import { parseYaml } from "../../src/base/files/yaml.ts";
 import { formatAddress } from "../../src/canopen/master.ts";
-import { readAssignments } from "../../src/network/fleet/commission_list.ts";
 import { roleByName } from "../../src/profile/classes/role_names.ts";
 import { readEds } from "../../src/profile/formats/eds.ts";
 import { loadCatalog } from "../../src/profile/load.ts";
@@ -153,16 +151,4 @@ Deno.test("an EDS without a vendor does not claim another product", () => {
   const file = readEds(EDS.replace("DefaultValue=0x77", "DefaultValue=0"), "x.eds");
   const match = (product: number) => catalog.with([file]).match({ vendor: 0, product }, 5)?.id;
   assert.deepEqual([match(9), match(77)], ["x", undefined]);
-});
-
-Deno.test("a list may have exactly 1000 rows, and YAML of very many values is refused", () => {
-  using folder = scratch();
-  const list = (rows: number) => () =>
-    readAssignments(folder.write("l.csv", `serial,node\n${"1,1\n".repeat(rows)}`));
-  assert.throws(list(1000), /ID 1 is already in line 2/);
-  assert.throws(list(1001), /at most 1000 rows/);
-  assert.throws(
-    () => parseYaml(`[${"[],".repeat(150_000)}]`, "x.yaml"),
-    /limit of 300000 keys and values/,
-  );
 });

@@ -66,7 +66,7 @@ sampleTest("every sample can be simulated, found and read", async () => {
   }
 });
 
-sampleTest("real encoders, inclinometers and transducers give readings", async () => {
+sampleTest("the files of a real encoder and a real inclinometer give readings", async () => {
   const cases = [
     ["ifm-rm9000.eds", "position", 4711, "counts"],
     ["ifm-jn2100.eds", "slope", -12.5, "°"],

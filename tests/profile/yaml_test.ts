@@ -85,3 +85,10 @@ Deno.test("a damaged profile either loads or is refused with its line", async ()
     SEEDED,
   );
 });
+
+Deno.test("a profile of very many values is refused", async () => {
+  await assert.rejects(
+    parseProfile(`[${"[],".repeat(150_000)}]`, "x.yaml"),
+    /limit of 300000 keys and values/,
+  );
+});

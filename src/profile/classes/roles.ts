@@ -8,7 +8,7 @@ import type { Entry, Role, RoleRule } from "../model.ts";
 import { roleByName } from "./role_names.ts";
 
 export const VENDOR_AREA = 0x2000;
-export const CLASS_AREA = 0x6000;
+const CLASS_AREA = 0x6000;
 const CLASS_END = 0xa000;
 /** A class's objects repeat at this distance for each further axis or logical device. */
 const LOGICAL_DEVICE = 0x800;

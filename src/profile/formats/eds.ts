@@ -2,7 +2,7 @@
 import { basename, extname } from "node:path";
 import { hex } from "../../base/bytes.ts";
 import { FileError } from "../../base/errors.ts";
-import { slug } from "../../base/text.ts";
+import { count, slug } from "../../base/text.ts";
 import { LSS_RATES } from "../../canopen/lss/codec.ts";
 import { blankProfile, type Profile, standardLss } from "../model.ts";
 import { completed } from "../standard.ts";
@@ -21,8 +21,9 @@ export function profileOfSections(
   read: (warn: Warn) => Map<string, IniSection>,
 ): Profile {
   const warnings: [number, string][] = [];
+  let flaws = 0;
   const warn: Warn = (line, cause) => {
-    if (warnings.length < MAX_WARNINGS) warnings.push([line, cause]);
+    if (++flaws <= MAX_WARNINGS) warnings.push([line, cause]);
   };
   const sections = read(warn);
   const entries = new ObjectReader(sections, warn).read();
@@ -44,8 +45,12 @@ export function profileOfSections(
     return Number(entry?.configured ?? entry?.default) || numberIn(info, key) || undefined;
   };
   const bitrates = LSS_RATES.filter((rate) => numberIn(info, `baudrate_${rate / 1000}`)).reverse();
-  const stated = numberIn(commissioning, "nodeid") ?? 0;
-  const node = stated >= 1 && stated <= 127 ? stated : undefined;
+  const stated = numberIn(commissioning, "nodeid");
+  const node = stated !== undefined && stated >= 1 && stated <= 127 ? stated : undefined;
+  const listed = warnings.sort(([a], [b]) => a - b).map(([line, cause]) =>
+    `${file}:${line}: ${cause}`
+  );
+  const unlisted = flaws - listed.length;
   return {
     ...blank,
     file,
@@ -58,9 +63,7 @@ export function profileOfSections(
     supervision: { guarding: entries.some(({ index }) => index === 0x100c), dropsOut: false },
     entries: completed(entries),
     simulation: { ...blank.simulation, node: node ?? blank.simulation.node },
-    warnings: warnings.sort((a, b) => a[0] - b[0]).map(([line, cause]) =>
-      `${file}:${line}: ${cause}`
-    ),
+    warnings: unlisted ? [...listed, `${file} has ${count(unlisted, "more flaw")}`] : listed,
   };
 }
 

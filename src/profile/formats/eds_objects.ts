@@ -52,10 +52,11 @@ export class ObjectReader {
         continue;
       }
       const structured = kind === OBJECT_TYPE.array || kind === OBJECT_TYPE.record;
+      const members = numberIn(section, "compactsubobj");
       if (subDigits) {
         const group = textIn(parent, "parametername");
         this.#add({ ...this.#entry({ index, sub: parseInt(subDigits, 16) }, section), group });
-      } else if (numberIn(section, "compactsubobj")) this.#compact(index, digits, section);
+      } else if (members) this.#compact(index, section, Math.min(members, 254));
       else if (parents.has(digits)) continue;
       else if (structured && !section.values.has("datatype")) {
         this.#warn(section.line, `${hex(index, 4)} is an array or record without sub-objects`);
@@ -69,8 +70,8 @@ export class ObjectReader {
     this.#entries.set(addressKey(entry), entry);
   }
 
-  #compact(index: number, digits: string, section: IniSection): void {
-    const count = Math.min(numberIn(section, "compactsubobj") ?? 0, 254);
+  #compact(index: number, section: IniSection, count: number): void {
+    const digits = index.toString(16);
     const template = this.#entry({ index, sub: 1 }, section);
     const group = template.label;
     const bySub = (suffix: string): Map<number, IniValue> =>
@@ -133,12 +134,10 @@ export class ObjectReader {
       );
     }
     const entry = makeEntry("", [address.index, address.sub, type, access ?? "ro"]);
-    const factor = Number(textIn(section, "factor"));
     Object.assign(entry, {
       label: textIn(section, "parametername"),
       description: textIn(section, "description"),
-      unit: textIn(section, "unit"),
-      factor: factor > 0 && factor !== 1 ? factor : undefined,
+      ...this.#scale(address, section),
       mappable: Boolean(numberIn(section, "pdomapping")),
       default: this.#preset(entry, "DefaultValue", values.get("defaultvalue")),
       ...this.#configured(entry, "ParameterValue", values.get("parametervalue")),
@@ -147,6 +146,20 @@ export class ObjectReader {
     if (accessWord === "rwr" || accessWord === "rww") entry.pdoAccess = accessWord;
     if ((numberIn(section, "objflags") ?? 0) & REFUSE_DOWNLOAD) entry.noDownload = true;
     return entry;
+  }
+
+  /** The unit is that of the scaled value, so it goes with a factor that cannot be used. */
+  #scale(address: Address, section: IniSection): Pick<Entry, "unit" | "factor"> {
+    const text = textIn(section, "factor");
+    const factor = text === undefined ? 1 : Number(text.replace(",", "."));
+    if (factor > 0 && factor < Infinity) {
+      return { unit: textIn(section, "unit"), factor: factor === 1 ? undefined : factor };
+    }
+    const cause = `Factor "${text?.slice(0, 40)}" of ${
+      formatAddress(address)
+    } is no positive number`;
+    this.#warn(section.line, `${cause}, so its values are shown raw and without a unit`);
+    return {};
   }
 
   #type(address: Address, section: IniSection): DataType {
