@@ -18,6 +18,7 @@ export class Gauge {
   readonly factor: number;
   readonly statusEntry: Entry | undefined;
   readonly rawEntry: Entry | undefined;
+  readonly runningEntry: Entry | undefined;
   readonly #okCode: number;
   readonly #least: number = -Infinity;
   readonly #most: number = Infinity;
@@ -34,6 +35,7 @@ export class Gauge {
     this.factor = factor;
     this.statusEntry = channel.status && dictionary.get(channel.status.object);
     this.rawEntry = channel.raw?.valid && dictionary.get(channel.raw.object);
+    this.runningEntry = channel.running ? dictionary.get(channel.running) : undefined;
     this.#okCode = own(channel.status?.okFor, this.name) ?? 0;
     if (channel.turn) [this.#least, this.#most] = [0, Math.round(channel.turn / factor)];
     if (channel.saturates && isInteger(entry.type)) {

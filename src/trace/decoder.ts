@@ -8,8 +8,15 @@ import { decodeEmergency } from "../canopen/emergency.ts";
 import { describeLssRequest, describeLssResponse, LSS_REQUEST } from "../canopen/lss/codec.ts";
 import type { Address } from "../canopen/master.ts";
 import { decodeNmt, decodeState, isBootUp } from "../canopen/nmt.ts";
-import { COB_DISABLED, COB_EXTENDED, defaultPdoId, type PdoKind, pdoOf } from "../canopen/pdo.ts";
-import { describeAbort } from "../canopen/sdo/abort_codes.ts";
+import {
+  canIdOf,
+  COB_DISABLED,
+  COB_EXTENDED,
+  defaultPdoId,
+  type PdoKind,
+  pdoOf,
+} from "../canopen/pdo.ts";
+import { ABORT, describeAbort } from "../canopen/sdo/abort_codes.ts";
 import { SDO_REQUEST } from "../canopen/sdo/codec.ts";
 import type { Catalog } from "../profile/catalog.ts";
 import { describeEmergency } from "../profile/emergencies.ts";
@@ -40,10 +47,6 @@ type CobIdUse = { service: "pdo"; node: number; kind: PdoKind; number: number } 
   service: "emergency" | "sync" | "time";
   node: number;
 };
-
-const [RESET_NODE, RESET_COMMUNICATION] = [0x81, 0x82];
-/** The abort codes for an index and a sub-index that do not exist. */
-const ABSENT = [0x06020000, 0x06090011];
 
 type SdoAccess = Extract<SdoStep, { writing: boolean }>;
 
@@ -163,8 +166,7 @@ export class Decoder {
       case "error":
         return `bus error: ${describeErrorFrame(frame)}`;
       case "nmt":
-        this.#noteReset(frame, node);
-        return `${node || "all"} NMT ${decodeNmt(frame)?.command ?? `unknown command ${bytes}`}`;
+        return this.#nmt(frame);
       case "sync":
         return data.length ? `SYNC ${data[0]}` : "SYNC";
       case "time":
@@ -185,11 +187,16 @@ export class Decoder {
     }
   }
 
-  #noteReset({ data: [command] }: Frame, node: number): void {
-    if (command !== RESET_NODE && command !== RESET_COMMUNICATION) return;
-    for (const [id, model] of this.#models) {
-      if (!node || id === node) model.partialReset = command === RESET_COMMUNICATION;
+  #nmt(frame: Frame): string {
+    const command = decodeNmt(frame)?.command;
+    const node = frame.data[1];
+    if (node === undefined) {
+      return `NMT command without a node ID: ${toHex(frame.data, " ") || "(empty)"}`;
     }
+    for (const [id, model] of command === "reset" || command === "reset-comm" ? this.#models : []) {
+      if (!node || id === node) model.partialReset = command === "reset-comm";
+    }
+    return `${node || "all"} NMT ${command ?? `unknown command ${toHex(frame.data, " ")}`}`;
   }
 
   #heartbeat(frame: Frame, node: number): string {
@@ -197,24 +204,26 @@ export class Decoder {
     const known = state ? this.#beats.get(node << 8 | state) : undefined;
     if (known) return known;
     const text = [node, this.#errorControl(frame, node)].join(" ");
-    if (state && !isBootUp({ ...frame, sent: false })) this.#beats.set(node << 8 | state, text);
+    if (state) this.#beats.set(node << 8 | state, text);
     return text;
   }
 
   #errorControl(frame: Frame, node: number): string {
     const answering = this.#guarded.size > 0 && this.#guarded.delete(node);
-    if (frame.remote) this.#guarded.add(node);
     if (frame.remote) {
+      this.#guarded.add(node);
       const mayBeBootUp = isBootUp(frame) &&
         this.model(node).profile.simulation.bootUp === "remote";
       return mayBeBootUp ? "boot-up, or guarding request" : "guarding request";
     }
-    if (isBootUp(frame.sent ? { ...frame, sent: false } : frame)) {
+    const [byte] = frame.data;
+    // Unlike the master, the decoder also counts a boot-up that this computer's simulator sent.
+    if (!byte) {
       this.#models.get(node)?.bootUp();
       this.#assumeIdentifiers(node);
       return "boot-up";
     }
-    const state = decodeState(frame.data[0] ?? 0) ?? `unknown state ${toHex(frame.data, " ")}`;
+    const state = decodeState(byte) ?? `unknown state ${toHex(frame.data, " ")}`;
     return (answering ? "guarding answer: " : "heartbeat: ") + state;
   }
 
@@ -226,7 +235,9 @@ export class Decoder {
     }
     const model = this.model(node);
     if (step.kind === "abort") {
-      if (!step.byClient && ABSENT.includes(step.code)) model.noteAbsence(step.address);
+      if (!step.byClient && [ABORT.noObject, ABORT.noSub].includes(step.code)) {
+        model.noteAbsence(step.address);
+      }
       const meaning = describeAbort(step.code, step.byClient ? {} : model.profile.sdo.aborts);
       const verdict = step.byClient ? "given up by the master" : "refused";
       return {
@@ -257,7 +268,7 @@ export class Decoder {
 
   #learnIdentifier(node: number, { index, sub }: Address, cobId: number): void {
     const pdo = sub === 1 ? pdoOf(index) : undefined;
-    const id = cobId & 0x7ff;
+    const id = canIdOf(cobId);
     // Bit 31 turns a PDO or an emergency off, but not SYNC or TIME.
     const off = cobId & COB_DISABLED;
     if (pdo?.kind === "tpdo" && !pdo.mapping && pdo.number <= 4) {

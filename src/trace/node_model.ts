@@ -4,7 +4,14 @@ import { CantripError } from "../base/errors.ts";
 import { range } from "../base/numbers.ts";
 import { decodeValue, guessValue, isInteger, TYPES } from "../canopen/data_types.ts";
 import { type Address, addressKey, formatAddress } from "../canopen/master.ts";
-import { decodeMapped, type Field, layOut, pdoIndex, type PdoKind } from "../canopen/pdo.ts";
+import {
+  decodeMapped,
+  type Field,
+  layOut,
+  MAPPING_OFFSET,
+  pdoIndex,
+  type PdoKind,
+} from "../canopen/pdo.ts";
 import type { Catalog } from "../profile/catalog.ts";
 import { Dictionary } from "../profile/dictionary.ts";
 import { Gauge } from "../profile/gauge.ts";
@@ -18,6 +25,16 @@ import { type ObjectSource, PdoReader } from "./pdo_reader.ts";
 /** Past so many values, those of objects that the profile lacks are not kept. */
 const MAX_SEEN = 2000;
 
+const [SAVE, RESTORE] = [0x1010, 0x1011];
+const [VENDOR_KEYS, CLASS_KEYS] = [0x2000 << 8, 0x6000 << 8];
+
+/** Whether a save or a restore by this sub-index is for an object, given by its `addressKey`. */
+function covers(sub: number, key: number): boolean {
+  if (sub === 1) return true;
+  if (sub === 2) return key < VENDOR_KEYS;
+  return sub === 3 ? key >= CLASS_KEYS : key >= VENDOR_KEYS && key < CLASS_KEYS;
+}
+
 export class NodeModel implements ObjectSource {
   readonly #node: number;
   readonly #catalog: Catalog;
@@ -28,12 +45,14 @@ export class NodeModel implements ObjectSource {
   readonly #gauges = new Map<Entry, Gauge | undefined>();
   readonly #consulted = new Set<number>();
   /** What the traffic had shown of each setting before it was written, until a save. */
-  readonly #unsaved = new Map<number, { address: Address; before: number | undefined }>();
+  readonly #unsaved = new Map<number, number | undefined>();
+  /** The sub-indices of the restores that come with the next restart. */
+  readonly #restoring = new Set<number>();
   /** The values by which the node still measures, of written settings that wait for a reset. */
   readonly #inForce = new Map<Entry, number | undefined>();
   readonly #reverted = new Set<number>();
   readonly #absent = new Set<number>();
-  #stated: Profile | undefined;
+  readonly #stated: Profile | undefined;
   #dictionary: Dictionary;
   /** The settings for which a default had to stand in. */
   readonly assumed = new Set<string>();
@@ -113,15 +132,42 @@ export class NodeModel implements ObjectSource {
   /** Comes before {@link learn} for a write that the node took. */
   noteWrite(address: Address): void {
     const entry = this.entry(address);
-    if (address.index === 0x1010 || entry?.keyword === "save") return this.#unsaved.clear();
+    if (address.index === RESTORE) return this.#noteRestore(address.sub);
+    if (address.index === SAVE || entry?.keyword === "save") return this.#noteSave(address);
     if (!this.#keeps(address)) return;
-    this.#unsaved.getOrInsert(addressKey(address), { address, before: this.lastValue(address) });
+    if (entry?.stores !== true) {
+      this.#unsaved.getOrInsert(addressKey(address), this.lastValue(address));
+    }
     if (!entry?.deferred || this.#inForce.has(entry)) return;
     const { channels, pdo } = this.profile;
     const shaping = channels.flatMap((it) => [it.resolution, it.zeroPoint, it.direction]);
     if (![...shaping, pdo.byteOrder].includes(entry.name)) return;
     this.#inForce.set(entry, this.#setting(entry.name));
     this.#rethink();
+  }
+
+  /** A vendor's own command saves everything, unless it is the one for node ID and bit rate. */
+  #noteSave(address: Address): void {
+    const part = address.index === SAVE ? address.sub : 1;
+    if (address.index !== SAVE && this.entry(address)?.name === this.profile.sdoRoute?.store) {
+      return;
+    }
+    for (const key of this.#unsaved.keys()) if (covers(part, key)) this.#unsaved.delete(key);
+  }
+
+  /** Defaults that are in force at once are as unsaved as any other change. */
+  #noteRestore(sub: number): void {
+    if (this.profile.storage.restore === "reset") return void this.#restoring.add(sub);
+    for (const [key, value] of this.#settings(sub)) {
+      this.#unsaved.getOrInsert(key, value);
+      this.#seen.delete(key);
+    }
+    this.#rethink();
+  }
+
+  /** What was seen beyond the node's identity, in the part that a sub-index of 1011h stands for. */
+  #settings(sub: number): [key: number, value: number][] {
+    return [...this.#seen].filter(([key]) => key >> 8 > 0x1018 && covers(sub, key));
   }
 
   /** Whether its values do not yet follow the settings that were written. */
@@ -134,16 +180,23 @@ export class NodeModel implements ObjectSource {
 
   /** A node that has a command to save forgets what was not saved. */
   bootUp(): void {
-    const saves = this.profile.entries.some(({ index }) => index === 0x1010);
-    for (const [key, { address, before }] of saves ? this.#unsaved : []) {
-      if (this.partialReset && address.index >= 0x2000) continue;
+    const saves = this.profile.entries.some(({ index }) => index === SAVE);
+    const reloaded = (key: number): boolean => !this.partialReset || key < VENDOR_KEYS;
+    for (const [key, before] of saves ? this.#unsaved : []) {
+      if (!reloaded(key)) continue;
       this.#unsaved.delete(key);
       if (before === this.#seen.get(key)) continue;
       this.#reverted.add(key);
       if (before === undefined) this.#seen.delete(key);
       else this.#seen.set(key, before);
     }
-    if (!this.partialReset) this.#inForce.clear();
+    for (const [key] of [...this.#restoring].flatMap((sub) => this.#settings(sub))) {
+      if (reloaded(key)) this.#seen.delete(key);
+    }
+    if (!this.partialReset) {
+      this.#inForce.clear();
+      this.#restoring.clear();
+    }
     this.partialReset = false;
     this.#rethink();
   }
@@ -154,10 +207,7 @@ export class NodeModel implements ObjectSource {
     if (data.length > 4 || !data.length || (entry && !isInteger(entry.type))) return;
     if (!this.#keeps(address)) return;
     const value = entry ? Number(decodeValue(entry.type, data)) : readUint(data);
-    if (
-      index === 0x1011 ||
-      (index === 0x1018 && value !== (this.#seen.get(addressKey(address)) ?? value))
-    ) this.#forgetSettings();
+    if (index === 0x1018 && value !== (this.lastValue(address) ?? value)) this.#forgetUnit();
     if (this.#consulted.has(addressKey(address)) && value !== this.lastValue(address)) {
       this.#rethink();
     }
@@ -175,8 +225,11 @@ export class NodeModel implements ObjectSource {
     this.#rethink();
   }
 
-  #forgetSettings(): void {
-    for (const key of this.#seen.keys()) if (key >> 8 > 0x1018) this.#seen.delete(key);
+  /** Another unit has taken the node ID. */
+  #forgetUnit(): void {
+    for (const [key] of this.#settings(1)) this.#seen.delete(key);
+    this.#restoring.clear();
+    this.#absent.clear();
     this.#unsaved.clear();
     this.#inForce.clear();
     this.#rethink();
@@ -232,7 +285,7 @@ export class NodeModel implements ObjectSource {
       ? statedLayout(this.#dictionary, number, this.#setting)
       : undefined;
     if (stated) return stated;
-    const index = (kind === "tpdo" ? 0x1a00 : 0x1600) + number - 1;
+    const index = pdoIndex(kind, number) + MAPPING_OFFSET;
     const slot = (sub: number): number | undefined => {
       const seen = this.#consult({ index, sub });
       if (seen !== undefined) return seen;

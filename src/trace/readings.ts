@@ -1,7 +1,7 @@
 /** The measured values in a log: from TPDOs, and from what was read by SDO. */
 import { count } from "../base/text.ts";
 import type { Frame } from "../can/frame.ts";
-import { type Gauge, NEEDS_RESET, OK } from "../profile/gauge.ts";
+import { type Gauge, NEEDS_RESET, NOT_MEASURING, OK } from "../profile/gauge.ts";
 import type { Entry } from "../profile/model.ts";
 import { scaled } from "../profile/values.ts";
 import { type Decoder, type Filter, type ObjectRead, passes } from "./decoder.ts";
@@ -29,13 +29,15 @@ interface Sample {
   counts: number;
   status?: number;
   raw?: number;
+  running?: number;
   /** A fault that holds whatever the numbers say. */
   flaw?: string;
 }
 
-function isComplete({ gauge, status, raw, flaw }: Sample): boolean {
-  return flaw !== undefined ||
-    ((!gauge.statusEntry || status !== undefined) && (!gauge.rawEntry || raw !== undefined));
+function isComplete({ gauge, status, raw, running, flaw }: Sample): boolean {
+  if (flaw !== undefined) return true;
+  return (!gauge.statusEntry || status !== undefined) && (!gauge.rawEntry || raw !== undefined) &&
+    (!gauge.runningEntry || running !== undefined);
 }
 
 export class ReadingCollector {
@@ -129,13 +131,14 @@ export class ReadingCollector {
 
   #complete(node: number, { entry, value }: ObjectRead): void {
     const waiting = this.#waiting.get(node);
-    const isCheck = this.#decoder.model(node).profile.channels.some(({ status, raw }) =>
-      status?.object === entry.name || raw?.object === entry.name
+    const isCheck = this.#decoder.model(node).profile.channels.some(({ status, raw, running }) =>
+      status?.object === entry.name || raw?.object === entry.name || running === entry.name
     );
     if (!waiting || !isCheck) return;
     for (const sample of waiting) {
       if (sample.gauge.statusEntry?.name === entry.name) sample.status ??= value;
       if (sample.gauge.rawEntry?.name === entry.name) sample.raw ??= value;
+      if (sample.gauge.runningEntry?.name === entry.name) sample.running ??= value;
       if (isComplete(sample)) waiting.delete(sample);
     }
   }
@@ -160,6 +163,9 @@ export class ReadingCollector {
     if (status === undefined) {
       const word = sample.status ?? this.#standIn(node, gauge.statusEntry);
       status = gauge.verdict(counts, word, sample.raw ?? this.#standIn(node, gauge.rawEntry));
+      if (status === OK && (sample.running ?? this.#standIn(node, gauge.runningEntry)) === 0) {
+        status = NOT_MEASURING;
+      }
       unchecked = word === undefined && this.#has(node, gauge.statusEntry);
     }
     const value = status === OK ? scaled(counts, gauge.factor) : null;

@@ -77,13 +77,21 @@ export interface FlowSummary {
   gaps: number;
 }
 
+export interface NodeSummary extends Omit<Tally, "flows"> {
+  /** Only in a log of several buses. */
+  bus?: string;
+  /** 0 stands for what belongs to no node. */
+  node: number;
+  profile: string | null;
+  flows: FlowSummary[];
+}
+
 export interface LogSummary {
   frames: number;
   errorFrames: number;
   /** Seconds from the first frame to the last. */
   duration: number | null;
-  /** Node 0 stands for what belongs to no node. */
-  nodes: (Omit<Tally, "flows"> & { node: number; profile: string | null; flows: FlowSummary[] })[];
+  nodes: NodeSummary[];
 }
 
 function durationOf(first: number, last: number): number | null {
@@ -108,17 +116,17 @@ export class Summariser {
     const { id, data, time, remote } = frame;
     const kind = this.#decoder.classify(frame);
     const { service, node } = kind;
-    // Only SDO traffic teaches the decoder anything, and only it can tell an abort from block data.
-    const told = service === "sdo" ? this.#decoder.explain(frame) : undefined;
+    const booted = service === "heartbeat" && !remote && isBootUp(frame);
+    // Identities and identifiers are learnt from SDO traffic, and a restart can take them back.
+    if (service === "sdo" || booted) this.#decoder.explain(frame);
     if (!passes(kind, this.#filter)) return;
     this.#frames++;
     if (time !== undefined && time < this.#first) this.#first = time;
     if (time !== undefined && time > this.#last) this.#last = time;
     if (service === "error") return void this.#errorFrames++;
     const tally = this.#tallies.get(node) ?? this.#newTally(node);
-    const booted = service === "heartbeat" && !remote && isBootUp(frame);
     tally.frames++;
-    if (told && data[0] === ABORT_COMMAND) tally.aborts++;
+    if (service === "sdo" && data[0] === ABORT_COMMAND) tally.aborts++;
     if (service === "emergency" && (data[0] || data[1])) tally.emergencies++;
     if (booted) tally.bootUps++;
     // Foreign traffic can have millions of identifiers, so it is counted as one.
@@ -193,7 +201,7 @@ export function formatSummaries(buses: Map<string, Summariser>): string {
   return [formatSummary({ ...whole, nodes: [] }), ...parts].join("\n\n");
 }
 
-export function formatSummary({ frames, errorFrames, duration, nodes }: LogSummary): string {
+function formatSummary({ frames, errorFrames, duration, nodes }: LogSummary): string {
   // A scan asks every ID, and would bury the nodes that are there.
   const silent = nodes.filter(({ node, flows }) =>
     flows.every(({ id }) => parseInt(id, 16) === SDO_REQUEST + node)
@@ -203,7 +211,7 @@ export function formatSummary({ frames, errorFrames, duration, nodes }: LogSumma
       const remarks = [
         profile,
         aborts && count(aborts, "abort"),
-        emergencies && `${emergencies} emergency`,
+        emergencies && `${emergencies} ${emergencies === 1 ? "emergency" : "emergencies"}`,
         bootUps && count(bootUps, "boot-up"),
       ];
       const total = [String(node || "-"), "all", "", String(frames), "", "", ""];

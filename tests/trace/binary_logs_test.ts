@@ -126,4 +126,8 @@ Deno.test("blocks past the limit are refused, and other objects are counted", as
     ["2 20000000#"],
     ["Skipped objects that are not CAN frames (BLF type 11): 1"],
   ]);
+  const journalEntry = Buffer.from("090000000C0000000C000000", "hex");
+  assert.deepEqual((await readAll([FILES.pcapng, journalEntry])).reader.remarks(), [
+    "Skipped blocks that are not packets: 1",
+  ]);
 });

@@ -157,3 +157,20 @@ Deno.test("lines written as bytes are the lines that are written as text", () =>
     { ...SEEDED, numRuns: 50 },
   );
 });
+
+Deno.test("an NMT frame that lacks its node ID is not taken for a command to all", () => {
+  assert.deepEqual(explain(["000#81", "000#8100"]), [
+    "NMT command without a node ID: 81",
+    "all NMT reset",
+  ]);
+});
+
+Deno.test("in a summary too, a PDO is back on its identifier after a restart", () => {
+  const summariser = new Summariser(new Decoder(catalog), {});
+  for (const text of ["605#23001801C1010000", "585#6000180100000000", "705#00", "185#01"]) {
+    summariser.add(frame(text));
+  }
+  assert.partialDeepStrictEqual(summariser.result().nodes, [
+    { node: 5, flows: [{ id: "185", service: "pdo" }] },
+  ]);
+});

@@ -107,7 +107,7 @@ Deno.test(
 const MORE = join(SAMPLES, "..", "more-samples");
 
 Deno.test(
-  "so does every log from Wireshark and the other tools",
+  "every sample from Wireshark and the other tools gives its frame count too",
   { ignore: !stat(MORE) },
   async () => {
     const rows = Deno.readTextFileSync(join(MORE, "MANIFEST.tsv")).match(/^logs\/.*/gm) ?? [];

@@ -1,12 +1,13 @@
 import assert from "node:assert/strict";
+import type { Profile } from "../../src/profile/model.ts";
 import { Decoder } from "../../src/trace/decoder.ts";
 import { type LoggedReading, ReadingCollector } from "../../src/trace/readings.ts";
 import { catalog, FIVE, frame, rigTest, take } from "../support/rig.ts";
 
-function collect(frames: string[], stated: [number, string][] = []) {
+function collect(frames: string[], stated: [number, string | Profile][] = []) {
   const decoder = new Decoder(
     catalog,
-    new Map(stated.map(([node, id]) => [node, catalog.get(id)])),
+    new Map(stated.map(([node, it]) => [node, typeof it === "string" ? catalog.get(it) : it])),
   );
   const readings: LoggedReading[] = [];
   const collector = new ReadingCollector(decoder, {}, (reading) => readings.push(reading));
@@ -79,12 +80,49 @@ Deno.test("a new resolution counts only after a save and a restart", () => {
   assert.deepEqual(angles(...fine, "703#00", pdo), ["3 angle1 61.3 ° ok"]);
 });
 
+const PRESSURE = "190#3304000099030000";
+const DECIMALS = ["610#2F32610103000000", "590#6032610103000000"];
+const save = (sub: number) => [`610#2210100${sub}73617665`, `590#6010100${sub}00000000`];
+const RESTORE = ["610#221110016C6F6164", "590#6011100100000000"];
+
+function pressures(frames: string[], restore: "ram" | "reset" = "ram") {
+  const profile = catalog.get("ds-can-01");
+  const stated = { ...profile, storage: { ...profile.storage, restore } };
+  return collect(frames, [[16, stated]]).readings.map(({ value }) => value);
+}
+
 Deno.test("unsaved decimals are lost in a restart, but not in a reset of communication", () => {
-  const decimals = ["610#2F32610103000000", "590#6032610103000000"];
-  const pdo = "190#3304000099030000";
-  const { readings } = collect(
-    [...decimals, pdo, "000#8210", "710#00", pdo, "710#00", pdo],
-    [[16, "ds-can-01"]],
-  );
-  assert.deepEqual(readings.map(({ value }) => value), [1.075, 1.075, 10.75]);
+  const frames = [...DECIMALS, PRESSURE, "000#8210", "710#00", PRESSURE, "710#00", PRESSURE];
+  assert.deepEqual(pressures(frames), [1.075, 1.075, 10.75]);
+});
+
+Deno.test("reading 1011h restores nothing", () => {
+  const read = ["610#4011100100000000", "590#4311100101000000"];
+  assert.deepEqual(pressures([...DECIMALS, ...read, PRESSURE]), [1.075]);
+});
+
+Deno.test("restored defaults count from when the node takes them up, and last if it stores them", () => {
+  const frames = [...DECIMALS, ...save(1), ...RESTORE, PRESSURE, "710#00", PRESSURE];
+  assert.deepEqual(pressures(frames, "reset"), [1.075, 10.75]);
+  assert.deepEqual(pressures(frames, "ram"), [10.75, 1.075]);
+});
+
+Deno.test("a save of one part of the objects keeps no other", () => {
+  const after = (sub: number) => pressures([...DECIMALS, ...save(sub), "710#00", PRESSURE])[0];
+  assert.deepEqual([1, 2, 3].map(after), [1.075, 10.75, 1.075]);
+  const fine = ["603#2B00210116000000", "583#6000210100000000"];
+  const saveAddress = ["603#2399590373617665", "583#6099590300000000"];
+  const frames = [...fine, ...saveAddress, "703#00", "183#02650BABFFFFFF00"];
+  assert.equal(collect(frames, [[3, "gra-grn"]]).readings[0].value, 61.3);
+});
+
+Deno.test("a channel that the node says it is not measuring gives no value", () => {
+  const value = ["602#4030610100000000", "582#4330610100000041"];
+  const status = ["602#4050610100000000", "582#4F50610100000000"];
+  const running = (byte: string) => ["602#4060610100000000", `582#4F606101${byte}000000`];
+  const frames = [...value, ...status, ...running("00"), ...value, ...status, ...running("01")];
+  assert.deepEqual(lines(collect(frames, [[2, "gruenewald"]]).readings), [
+    "2 pressure null bar not-measuring",
+    "2 pressure 8 bar ok",
+  ]);
 });

@@ -6,6 +6,8 @@ import { bytesAt, checkLength, type RecordReader, Records } from "./records.ts";
 const NANOSECOND_MAGIC = 0xa1b23c4d;
 const BYTE_ORDER_MAGIC = 0x1a2b3c4d;
 const BLOCK = { section: 0x0a0d0d0a, interface: 1, oldPacket: 2, simplePacket: 3, packet: 6 };
+/** Host names, statistics and keys. They are about the capture, and record no traffic. */
+const ANNOTATIONS = [BLOCK.section, 4, 5, 10];
 const OPTION = { name: 2, resolution: 9, offset: 14 };
 const MAX_NAME = 100;
 const MAX_INTERFACES = 4096;
@@ -62,11 +64,13 @@ interface TimedInterface extends CaptureInterface {
 
 /** Each block is its type, its length, a body and its length again. */
 class Blocks {
+  readonly #sink: LogSink;
   readonly #packets: CanPackets;
   #interfaces: TimedInterface[] = [];
   #little = true;
 
-  constructor(packets: CanPackets) {
+  constructor(sink: LogSink, packets: CanPackets) {
+    this.#sink = sink;
     this.#packets = packets;
   }
 
@@ -83,6 +87,7 @@ class Blocks {
     if (type === BLOCK.packet || type === BLOCK.oldPacket) this.#packet(view, at, end);
     else if (type === BLOCK.simplePacket) this.#simplePacket(view, at, end);
     else if (type === BLOCK.interface) this.#addInterface(view, at, end);
+    else if (!ANNOTATIONS.includes(type)) this.#sink.skip("blocks that are not packets");
     return length;
   };
 
@@ -156,5 +161,5 @@ class Blocks {
 }
 
 export function pcapngFormat(sink: LogSink): LogFormat {
-  return capture(sink, (packets) => new Blocks(packets).read);
+  return capture(sink, (packets) => new Blocks(sink, packets).read);
 }

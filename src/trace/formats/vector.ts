@@ -9,6 +9,7 @@ import {
   hexNumber,
   type LineParser,
   NO_FRAME,
+  wholeNumber,
 } from "./line_parser.ts";
 
 const HEADER = /^(date |base |\/\/|(no )?internal events|(begin|end) triggerblock)/i;
@@ -35,7 +36,7 @@ export function vectorParser(sink: LogSink): LineParser {
 
   const identifier = (text = ""): { id: number; extended: boolean } => {
     const digits = text.replace(/x$/i, "");
-    return { id: radix === 16 ? hexNumber(digits) : Number(digits), extended: digits !== text };
+    return { id: wholeNumber(digits, radix), extended: digits !== text };
   };
   /** time, channel, ID, direction, `d` or `r`, length, data */
   const classic = (
