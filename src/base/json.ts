@@ -2,12 +2,27 @@
 import { fromHex, toHex } from "./bytes.ts";
 
 export function pack(data: unknown): string {
-  return JSON.stringify(data, (_, value: unknown): unknown => {
-    if (value instanceof Uint8Array) return { $bytes: toHex(value) };
-    if (typeof value === "bigint") return { $bigint: String(value) };
-    if (typeof value === "number" && !Number.isFinite(value)) return { $number: String(value) };
-    return value;
-  });
+  return JSON.stringify(tagged(data));
+}
+
+/** Copies only what leads to a tag. With a replacer, JSON.stringify takes several times as long. */
+function tagged(value: unknown): unknown {
+  if (typeof value === "number") return Number.isFinite(value) ? value : { $number: String(value) };
+  if (typeof value === "bigint") return { $bigint: String(value) };
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof Uint8Array) return { $bytes: toHex(value) };
+  if ("toJSON" in value && typeof value.toJSON === "function") return tagged(value.toJSON());
+  if (Array.isArray(value)) return value.map(tagged);
+  const parts = value as Record<string, unknown>;
+  let copy = parts;
+  for (const key of Object.keys(parts)) {
+    const part = parts[key];
+    const replaced = tagged(part);
+    if (replaced === part) continue;
+    if (copy === parts) copy = { ...parts };
+    copy[key] = replaced;
+  }
+  return copy;
 }
 
 export function unpack(text: string): unknown {

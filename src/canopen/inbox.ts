@@ -1,4 +1,5 @@
 import type { Clock } from "../base/clock.ts";
+import { Mutex } from "../base/mutex.ts";
 
 const CAPACITY = 1024;
 
@@ -10,23 +11,32 @@ export interface InboxWait {
   after?: Promise<void>;
 }
 
-/** Replies that wait for their one reader. */
+/** The replies on one identifier. They are kept only while a reader has its turn. */
 export class Inbox {
   readonly #clock: Clock;
   #frames: Uint8Array[] = [];
   #reader: { offer(data: Uint8Array): void; reject(error: unknown): void } | undefined;
+  readonly turns = new Mutex();
 
   constructor(clock: Clock) {
     this.#clock = clock;
   }
 
+  /** Gives the task its turn, and every frame from then on. */
+  use<T>(task: (inbox: Inbox) => Promise<T>): Promise<T> {
+    return this.turns.run(() => {
+      this.clear();
+      return task(this);
+    });
+  }
+
   push(data: Uint8Array): void {
     if (this.#reader) this.#reader.offer(data);
-    else if (this.#frames.length < CAPACITY) this.#frames.push(data);
+    else if (this.turns.taken && this.#frames.length < CAPACITY) this.#frames.push(data);
   }
 
   clear(): void {
-    this.#frames = [];
+    if (this.#frames.length) this.#frames = [];
   }
 
   fail(error: Error): void {

@@ -7,7 +7,7 @@ import type { Address } from "../master.ts";
 import { ABORT, isOutOfStep } from "./abort_codes.ts";
 import { ABORT_COMMAND, addressOf, command, isAbout } from "./codec.ts";
 import { OtherClient } from "./other_client.ts";
-import { LATE_MS, type SdoPacer } from "./pacer.ts";
+import { LATE_MS } from "./pacer.ts";
 import { type SdoLine, type Sharing, Transfer, type TransferSettings } from "./transfer.ts";
 
 /** How often a read is made: of a node that was heard before, after a mix-up, beside another client. */
@@ -33,7 +33,7 @@ export class SdoChannel implements Sharing {
   #last = { time: -Infinity, lead: Infinity };
   intruders: Uint8Array[] = [];
 
-  constructor(clock: Clock, readonly pacer: SdoPacer) {
+  constructor(clock: Clock, readonly line: SdoLine) {
     this.#clock = clock;
     this.#other = new OtherClient(clock);
   }
@@ -48,18 +48,18 @@ export class SdoChannel implements Sharing {
 
   /** A request that is not ours. */
   overhear({ data, time = 0 }: Frame): void {
-    this.pacer.touch();
+    this.line.pacer.touch();
     this.#last = { time, lead: 1000 * (time - this.#last.time) };
-    this.#other.request(data, this.pacer.gap);
+    this.#other.request(data, this.line.pacer.gap);
     if (this.intruders.length < 64) this.intruders.push(data);
     this.#onCut?.();
     this.#wake?.abort();
   }
 
   receive({ data, time = 0 }: Frame): void {
-    this.pacer.touch();
     this.#repliedAt = this.#clock.now();
-    if (this.#other.reply(data)) this.pacer.answeredAfter(this.#last.lead);
+    this.line.pacer.touch(this.#repliedAt);
+    if (this.#other.reply(data)) this.line.pacer.answeredAfter(this.#last.lead);
     else if (!this.#used && !this.#other.present) this.#other.joined(data);
     this.#last = { time, lead: Infinity };
     this.#wake?.abort();
@@ -84,19 +84,16 @@ export class SdoChannel implements Sharing {
   }
 
   /** Runs a transfer in a pause of other clients. A write is made once, and a read until it is sure. */
-  async run<T>(
-    line: SdoLine,
-    settings: TransferSettings,
-    task: (transfer: Transfer) => Promise<T>,
-  ): Promise<T> {
+  async run<T>(settings: TransferSettings, task: (transfer: Transfer) => Promise<T>): Promise<T> {
+    const { line } = this;
     for (let attempt = 1;; attempt++) {
       const transfer = new Transfer(line, settings, this);
-      if (this.pacer.paced) await this.pacer.wait();
-      const turn = !this.shared && line.turn(false);
+      if (line.pacer.paced) await line.pacer.wait();
+      const turn = !this.shared && line.turn(settings, false);
       if (turn) await turn;
-      if (this.shared && !await this.#awaitPause(line, settings)) throw transfer.crowdedOut();
+      if (this.shared && !await this.#awaitPause(settings)) throw transfer.crowdedOut();
       const start = this.#clock.now();
-      const again = !settings.writing && attempt < this.#mostAttempts();
+      const again = !settings.writing && attempt < this.#mostAttempts(start);
       let stopGrace: Cancel | undefined;
       this.#used = true;
       if (this.intruders.length) this.intruders = [];
@@ -113,14 +110,15 @@ export class SdoChannel implements Sharing {
       } finally {
         stopGrace?.();
         this.#onCut = undefined;
-        this.pacer.touch();
-        this.#other.oursEnded();
+        const end = this.#clock.now();
+        line.pacer.touch(end);
+        this.#other.oursEnded(end);
       }
     }
   }
 
-  #mostAttempts(): number {
-    return this.alive ? ATTEMPTS.contended : ATTEMPTS.confused;
+  #mostAttempts(now: number): number {
+    return now - this.#repliedAt < ALIVE_MS ? ATTEMPTS.contended : ATTEMPTS.confused;
   }
 
   #attemptsAfter(error: unknown, { probe }: TransferSettings): number {
@@ -131,16 +129,17 @@ export class SdoChannel implements Sharing {
     return !probe && this.#repliedAt > -Infinity ? ATTEMPTS.silent : 1;
   }
 
-  async #awaitPause(line: SdoLine, { timeout }: TransferSettings): Promise<boolean> {
+  async #awaitPause(settings: TransferSettings): Promise<boolean> {
+    const [{ line }, { timeout }] = [this, settings];
     const start = this.#clock.now();
     for (let waited = 0, queued = 0; waited - queued < Math.max(PATIENCE_MS, timeout);) {
       // Behind our other frames, the request would miss the moment that is chosen for it.
       const before = this.#clock.now();
-      await line.turn(true);
+      await line.turn(settings, true);
       await line.sent();
       queued += this.#clock.now() - before;
       waited = this.#clock.now() - start;
-      const room = { gap: this.pacer.gap, length: 2.2 * this.#quickest };
+      const room = { gap: this.line.pacer.gap, length: 2.2 * this.#quickest };
       const choosy = waited - queued < CHOOSY_MS;
       // A client that does not keep the node's gap itself leaves no room for ours.
       const wait = this.#other.holdOff(waited < 4 * CHOOSY_MS ? room : { ...room, gap: 0 }, choosy);

@@ -135,8 +135,8 @@ export class OtherClient {
     this.#move(more ? { kind: "segments", last: false } : undefined);
   }
 
-  oursEnded(): void {
-    this.#oursEndedAt = this.#clock.now();
+  oursEnded(now: number): void {
+    this.#oursEndedAt = now;
     this.#oursInPause++;
     this.#spread = SPREAD_MS * this.#random();
   }

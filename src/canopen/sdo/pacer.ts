@@ -43,8 +43,8 @@ export class SdoPacer {
   }
 
   /** An SDO message to or from this node was on the wire just now. */
-  touch(): void {
-    this.#lastMessage = this.#clock.now();
+  touch(now = this.#clock.now()): void {
+    this.#lastMessage = now;
   }
 
   /** The node may have been replaced by another. */

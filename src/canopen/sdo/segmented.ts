@@ -31,12 +31,20 @@ export function isUploadReply(transfer: Transfer, frame: Uint8Array): boolean {
 export async function upload(transfer: Transfer): Promise<Uint8Array> {
   const request = addressed(CLIENT.upload, transfer.settings.target);
   const reply = await transfer.exchange(request, (frame) => isUploadReply(transfer, frame));
-  return await continueUpload(transfer, reply);
+  return continueUpload(transfer, reply);
 }
 
-export async function continueUpload(transfer: Transfer, reply: Uint8Array): Promise<Uint8Array> {
+/** An expedited value is there at once. */
+export function continueUpload(
+  transfer: Transfer,
+  reply: Uint8Array,
+): Uint8Array | Promise<Uint8Array> {
   const { data, size } = decodeInitiate(reply);
-  if (data) return transfer.settings.whole ? reply.slice(4) : data;
+  if (!data) return uploadSegments(transfer, size);
+  return transfer.settings.whole ? reply.slice(4) : data;
+}
+
+async function uploadSegments(transfer: Transfer, size: number | undefined): Promise<Uint8Array> {
   await transfer.progress(0, size);
   const buffer = new ByteBuffer();
   for (let toggle = 0, empty = 0;; toggle ^= TOGGLE) {

@@ -1,6 +1,6 @@
 import { readUint } from "../../base/bytes.ts";
 import { SdoError, type SdoFailure } from "../../base/errors.ts";
-import type { Bus } from "../../can/bus.ts";
+import type { Link } from "../../can/link.ts";
 import type { Inbox } from "../inbox.ts";
 import { formatAddress, type Target, type TransferOptions } from "../master.ts";
 import { ABORT, describeAbort, isOutOfStep } from "./abort_codes.ts";
@@ -19,10 +19,10 @@ import type { SdoPacer } from "./pacer.ts";
 export interface SdoLine {
   inbox: Inbox;
   pacer: SdoPacer;
-  bus: Pick<Bus, "link">;
+  link(): Link;
   send(data: Uint8Array): Promise<void>;
   /** Resolves when the wire has room for one more exchange of ours; nothing if it has now. */
-  turn(urgent: boolean): Promise<void> | undefined;
+  turn(options: TransferOptions, urgent: boolean): Promise<void> | undefined;
   /** Resolves when our frames to anyone are on the wire. */
   sent(): Promise<void>;
 }
@@ -57,11 +57,10 @@ type ReplyFilter = (frame: Uint8Array) => boolean;
 /** What every kind of SDO transfer does: pace, send, wait for the matching reply, abort. */
 export class Transfer {
   readonly #line: SdoLine;
+  readonly #sharing: Sharing;
   /** Past the first exchange, an abort cannot be a late one from an earlier transfer. */
   #underWay = false;
   #begun = false;
-
-  readonly #sharing: Sharing;
 
   constructor(line: SdoLine, readonly settings: TransferSettings, sharing: Sharing) {
     this.#sharing = sharing;
@@ -86,12 +85,12 @@ export class Transfer {
     // The channel has found the moment for the first request.
     if (pacer.paced && this.#begun) await pacer.wait();
     // Beside another client, a transfer that has begun must end within the same pause.
-    const turn = this.#begun && !this.#sharing.shared && this.#line.turn(true);
+    const turn = this.#begun && !this.#sharing.shared && this.#line.turn(this.settings, true);
     if (turn) await turn;
     this.#begun = true;
     this.#keepOut();
     inbox.clear();
-    return await this.poll(accept, this.#line.send(request)) ?? this.timeOut();
+    return this.#judge(await this.#next(accept, this.#line.send(request))) ?? this.timeOut();
   }
 
   async receive(accept: ReplyFilter): Promise<Uint8Array> {
@@ -99,20 +98,28 @@ export class Transfer {
   }
 
   /** The next acceptable frame, or nothing after the time-out. Throws if the device aborts. */
-  async poll(accept: ReplyFilter, after?: Promise<void>): Promise<Uint8Array | undefined> {
-    const { target, timeout } = this.settings;
-    const frame = await this.#line.inbox.next({
+  async poll(accept: ReplyFilter): Promise<Uint8Array | undefined> {
+    return this.#judge(await this.#next(accept));
+  }
+
+  #next(accept: ReplyFilter, after?: Promise<void>): Promise<Uint8Array | undefined> {
+    return this.#line.inbox.next({
       accept: (data) => command(data) === ABORT_COMMAND ? this.#mayBeOurs(data) : accept(data),
-      timeout,
+      timeout: this.settings.timeout,
       after,
     });
-    if (frame && !this.#isSurelyOurs(frame)) throw this.cutInto();
-    if (frame && command(frame) === ABORT_COMMAND) {
+  }
+
+  #judge(frame: Uint8Array | undefined): Uint8Array | undefined {
+    if (!frame) return undefined;
+    const { target } = this.settings;
+    if (!this.#isSurelyOurs(frame)) throw this.cutInto();
+    if (command(frame) === ABORT_COMMAND) {
       const code = readUint(frame, 4, 4);
       const text = `refused the ${this.#task()}: ${describeAbort(code)}`;
       throw new SdoError(`Node ${target.node} ${text}`, { ...target, code, reason: "aborted" });
     }
-    if (frame) this.#underWay = true;
+    this.#underWay = true;
     return frame;
   }
 
@@ -182,7 +189,7 @@ export class Transfer {
     if (this.#underWay || !(probe || unobtrusive || shared)) await this.#sendAbort(ABORT.timeout);
     const outcome = writing ? UNKNOWN_OUTCOME : "";
     const beside = shared ? ", beside another SDO client" : "";
-    const { name, state } = this.#line.bus.link();
+    const { name, state } = this.#line.link();
     const cause = state === "bus-off" || state === "error-passive" ? ` (${name} is ${state})` : "";
     const text =
       `did not answer the ${this.#task()} within ${timeout} ms${cause}${beside}${outcome}`;

@@ -1,5 +1,7 @@
 import { CantripError } from "../../base/errors.ts";
 
+export const PIECE_BYTES = 65536;
+
 /** Gives the next piece of a pipe, or nothing at its end. */
 export type NextPiece = () => Promise<Uint8Array | undefined>;
 
@@ -27,7 +29,14 @@ export async function readLines(
   if (rest) listener(rest);
 }
 
+/** The pieces share one buffer, since making one for each costs more than reading it. */
 export function piecesOf(stream: ReadableStream<Uint8Array>): NextPiece {
-  const reader = stream.getReader();
-  return async () => (await reader.read()).value;
+  const reader = stream.getReader({ mode: "byob" });
+  let buffer = new ArrayBuffer(PIECE_BYTES);
+  return async () => {
+    const { value, done } = await reader.read(new Uint8Array(buffer));
+    if (done) return undefined;
+    buffer = value.buffer;
+    return value;
+  };
 }
