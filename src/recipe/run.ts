@@ -1,5 +1,4 @@
-/** A recipe's file in its sandbox. It loads little, so that the sandbox starts early. */
-import { resolve } from "node:path";
+/** A recipe's file in its sandbox. */
 import { sameBytes } from "../base/bytes.ts";
 import { type Cancel, systemClock } from "../base/clock.ts";
 import { CancelledError, CantripError } from "../base/errors.ts";
@@ -7,8 +6,8 @@ import { readBytes } from "../base/files/files.ts";
 import type { Session } from "../network/session.ts";
 import { describeSource, type Source } from "../report/source.ts";
 import type { Declaration } from "./declaration.ts";
-import { locateRecipe } from "./locate.ts";
 import type { Finished, RunOptions } from "./run_options.ts";
+import { launch } from "./sandbox/launch.ts";
 import { Sandbox } from "./sandbox/sandbox.ts";
 
 /** Loading a recipe runs its top level, which has no business taking long. */
@@ -31,16 +30,11 @@ export class LoadedRecipe {
   #prepared: Promise<Prepared> | undefined;
 
   constructor(name: string, options: RunOptions) {
-    const absolute = (paths?: string[] | true): string[] | true | undefined =>
-      paths === true || paths?.map((path) => resolve(path));
-    const { read, write, net } = options.access ?? {};
-    this.file = locateRecipe(name);
-    this.#bytes = readBytes(this.file);
+    const launched = launch(name, options.access ?? {});
+    this.file = launched.file;
+    this.#bytes = launched.bytes;
     this.#options = options;
-    this.#sandbox = new Sandbox(this.file, {
-      access: { read: absolute(read), write: absolute(write), net },
-      print: options.print,
-    });
+    this.#sandbox = new Sandbox(launched, options.print);
     options.signal?.addEventListener("abort", this.#interrupt);
   }
 

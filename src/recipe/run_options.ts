@@ -3,7 +3,7 @@ import { didYouMean } from "../base/suggest.ts";
 import { list } from "../base/text.ts";
 import type { Outcome } from "../change/transact.ts";
 import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
-import type { Access } from "./sandbox/protocol.ts";
+import type { Access } from "./sandbox/terms.ts";
 
 export interface RunOptions {
   /** Grant what the recipe declares, and consent to what it announces. */

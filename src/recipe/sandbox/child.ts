@@ -2,15 +2,14 @@
  * The process round a recipe's worker. A worker alone is not enough: one that spins cannot be
  * terminated, and one that runs out of memory takes its process with it.
  */
-import { dirname } from "node:path";
-import { type Launch, MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./protocol.ts";
+import { type Launch, MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./terms.ts";
 
 export function hostWorker(launch: string): void {
-  const { file, access: { read = [], write = [], net = [] } } = JSON.parse(launch) as Launch;
+  const { folder, access: { read = [], write = [], net = [] } } = JSON.parse(launch) as Launch;
   const some = (list: string[] | true): string[] | boolean =>
     list === true || (list.length > 0 && list);
   const permissions = {
-    read: read === true || [dirname(file), ...read],
+    read: read === true || [folder, ...read],
     write: some(write),
     net: some(net),
     env: false,

@@ -7,27 +7,9 @@ import { MAX_TRANSFER_BYTES } from "../../canopen/sdo/codec.ts";
 import type { Permission } from "../../device/context.ts";
 import type { Profile } from "../../profile/model.ts";
 
-/** The argument with which the compiled binary starts itself as a sandbox. */
-export const SANDBOX_ARGUMENT = "--recipe-sandbox";
 /** The handle of the run itself, among those of its transactions and loans. */
 export const RUN = 0;
 export const MAX_LINE = 2 * MAX_TRANSFER_BYTES + 4096;
-export const MEMORY_LIMIT_MB = 512;
-export const OUT_OF_MEMORY_STATUS = 77;
-
-/** What the worker may touch beyond the recipe's folder: a list, or `true` for anything. */
-export interface Access {
-  read?: string[] | true;
-  write?: string[] | true;
-  net?: string[] | true;
-}
-
-export interface Launch {
-  file: string;
-  access: Access;
-  /** Starts each message on standard output. Whatever else is there, the recipe printed. */
-  marker: string;
-}
 
 export interface WireError {
   name: string;

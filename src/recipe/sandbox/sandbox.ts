@@ -1,32 +1,16 @@
-/** Starts a recipe in a process of its own, serves its requests, and can always stop it. */
-import { fileURLToPath } from "node:url";
+/** Attends to the process of a recipe: it serves its requests, and can always stop it. */
 import { CantripError } from "../../base/errors.ts";
-import { shipped } from "../../base/files/paths.ts";
 import { unpack } from "../../base/json.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { explain } from "./explain.ts";
+import type { Launched } from "./launch.ts";
 import { piecesOf, readLines } from "./line_reader.ts";
 import { Outbox } from "./outbox.ts";
-import {
-  type Access,
-  type FromSandbox,
-  type Launch,
-  MAX_LINE,
-  MEMORY_LIMIT_MB,
-  OUT_OF_MEMORY_STATUS,
-  SANDBOX_ARGUMENT,
-  type ToSandbox,
-  toWire,
-} from "./protocol.ts";
+import { type FromSandbox, MAX_LINE, type ToSandbox, toWire } from "./protocol.ts";
 import { services } from "./services.ts";
+import { MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./terms.ts";
 
 const MAX_CALLS = 10_000;
-
-export interface SandboxOptions {
-  access: Access;
-  /** Gets each line that the recipe prints. */
-  print(line: string): void;
-}
 
 export class Sandbox {
   readonly #file: string;
@@ -40,30 +24,13 @@ export class Sandbox {
   #calls = 0;
   #stopped = false;
 
-  constructor(file: string, { access, print }: SandboxOptions) {
-    const launch: Launch = { file, access, marker: crypto.randomUUID() };
-    const entry = fileURLToPath(import.meta.resolve("./child.ts"));
-    const start = Deno.build.standalone ? [SANDBOX_ARGUMENT] : [
-      "run",
-      "-A",
-      "--quiet",
-      "--cached-only",
-      "--frozen",
-      "--config",
-      shipped("deno.json"),
-      entry,
-    ];
+  /** `print` gets each line that the recipe prints. */
+  constructor({ file, child, marker }: Launched, print: (line: string) => void) {
     this.#file = file;
-    this.#child = new Deno.Command(Deno.execPath(), {
-      args: [...start, JSON.stringify(launch)],
-      env: { NO_COLOR: "1", DENO_NO_PROMPT: "1", DENO_NO_UPDATE_CHECK: "1", RUST_BACKTRACE: "0" },
-      stdin: "piped",
-      stdout: "piped",
-      stderr: "piped",
-    }).spawn();
+    this.#child = child;
     // Either may be rejected before anyone waits for it.
     for (const { promise } of [this.#declared, this.#finished]) promise.catch(() => {});
-    this.#gone = this.#attend(launch.marker, print);
+    this.#gone = this.#attend(marker, print);
   }
 
   /** What the recipe says of itself. Until it is run, it cannot reach the bus. */

@@ -1,4 +1,4 @@
-import type { NextPiece } from "./line_reader.ts";
+import { type NextPiece, PIECE_BYTES } from "./line_reader.ts";
 
 /** A short run is over before the quicker way has paid for its loading. */
 const PIECES_BEFORE_SOCKET = 300;
@@ -8,7 +8,7 @@ const PIECES_BEFORE_SOCKET = 300;
  * the same pipe is read by this thread. Windows has no such descriptors.
  */
 export function standardInput(): NextPiece {
-  const buffer = new Uint8Array(65536);
+  const buffer = new Uint8Array(PIECE_BYTES);
   let pieces = 0;
   let direct: NextPiece | undefined;
   const plain = async (): Promise<Uint8Array | undefined> => {

@@ -1,5 +1,5 @@
 /** The thread that a recipe runs in. It has no permission but to read the recipe's folder. */
-import { dirname, join, sep } from "node:path";
+import { join, sep } from "node:path";
 import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { format } from "node:util";
@@ -11,14 +11,15 @@ import { writeAll } from "../../base/files/files.ts";
 import { pack, unpack } from "../../base/json.ts";
 import type { Recipe } from "../define.ts";
 import { invoke } from "../invoke.ts";
-import { type FromSandbox, type Launch, type Start, type ToSandbox, toWire } from "./protocol.ts";
+import { type FromSandbox, type Start, type ToSandbox, toWire } from "./protocol.ts";
 import { confineImports, pathOf } from "./import_check.ts";
 import { readLines } from "./line_reader.ts";
 import { standardInput } from "./standard_input.ts";
+import type { Launch } from "./terms.ts";
 import { HostLink } from "./host_link.ts";
 
-const { file, marker, access: { read = [] } } = JSON.parse(self.name) as Launch;
-const folder = join(dirname(file), sep);
+const { file, marker, ...terms } = JSON.parse(self.name) as Launch;
+const folder = join(terms.folder, sep);
 const library = fileURLToPath(new URL("../..", import.meta.url));
 const encoder = new TextEncoder();
 let host: HostLink | undefined;
@@ -63,14 +64,21 @@ function exit(status: unknown = 0): never {
   throw error;
 }
 
-async function run(recipe: Recipe, start: Start): Promise<void> {
-  const link = host = new HostLink(post, start);
-  const result = await invoke(recipe, link.backend, start.params);
-  // A call that the recipe forgot to await is still part of the run, and may yet fail it.
+/** A call that the recipe forgot to await is still part of the run, and may yet fail it. */
+async function forgottenCalls(link: HostLink, { granted }: Start): Promise<void> {
+  await sleep(systemClock, 0);
+  // A call that is between two requests matters only if it can change something.
+  if (!granted.length && !link.busy && !link.changing) return;
   for (let quiet = 0, i = 0; link.changing || (quiet < 2 && i < 1000); i++) {
     await sleep(systemClock, 5);
     quiet = link.busy || link.changing ? 0 : quiet + 1;
   }
+}
+
+async function run(recipe: Recipe, start: Start): Promise<void> {
+  const link = host = new HostLink(post, start);
+  const result = await invoke(recipe, link.backend, start.params);
+  await forgottenCalls(link, start);
   try {
     post({ type: "finished", result });
   } catch {
@@ -79,6 +87,7 @@ async function run(recipe: Recipe, start: Start): Promise<void> {
 }
 
 async function main(): Promise<void> {
+  const { read = [] } = terms.access;
   confineImports(read === true || [folder, ...read]);
   const { default: recipe } = await import(pathToFileURL(file).href) as { default?: Recipe };
   if (typeof recipe?.run !== "function") {
