@@ -55,6 +55,7 @@ Deno.test("with the runtime's check opened, a recipe still imports only what it 
   });
   const launch = {
     file: folder.at("my recipes/r.ts"),
+    folder: folder.at("my recipes"),
     access: { read: [folder.at("granted"), folder.at("single.ts")] },
     marker: "MARK",
   };

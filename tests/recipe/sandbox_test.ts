@@ -169,3 +169,14 @@ Deno.test("after a kill, other commands mention the run and recover undoes it", 
     Deno.readTextFile(`/proc/${sandbox}/stat`).then((text) => text.includes(") Z"), () => true)
   );
 });
+
+Deno.test("a command line that is refused leaves no sandbox behind", async () => {
+  using folder = scratch({ "r.ts": `for (;;); ${recipe("")}` });
+  assert.equal((await cantrip("run r.ts --grant all --bus sim", { folder })).code, 2);
+  const isOurs = (pid: string) =>
+    Deno.readTextFile(`/proc/${pid}/cmdline`).then((it) => it.includes(folder.path), () => false);
+  await until(async () => {
+    const pids = [...Deno.readDirSync("/proc")].map(({ name }) => name).filter(Number);
+    return !(await Promise.all(pids.map(isOurs))).includes(true);
+  });
+});

@@ -5,7 +5,8 @@
 import { type Launch, MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./terms.ts";
 
 export function hostWorker(launch: string): void {
-  const { folder, access: { read = [], write = [], net = [] } } = JSON.parse(launch) as Launch;
+  const { folder, parent, access } = JSON.parse(launch) as Launch;
+  const { read = [], write = [], net = [] } = access;
   const some = (list: string[] | true): string[] | boolean =>
     list === true || (list.length > 0 && list);
   const permissions = {
@@ -28,10 +29,9 @@ export function hostWorker(launch: string): void {
   Deno.addSignalListener("SIGINT", () => {});
   const windows = Deno.build.os === "windows";
   if (windows) Deno.addSignalListener("SIGBREAK", () => {});
-  // On Windows the parent's ID never changes, but Deno's job object ends this process with it.
-  const parent = windows ? undefined : Deno.ppid;
   setInterval(() => {
     if (Deno.memoryUsage().rss > MEMORY_LIMIT_MB * 2 ** 20) Deno.exit(OUT_OF_MEMORY_STATUS);
+    // On Windows the parent's ID never changes, but Deno's job object ends this process with it.
     if (!windows && Deno.ppid !== parent) Deno.exit(1);
   }, 25);
 }

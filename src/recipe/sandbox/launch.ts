@@ -33,7 +33,8 @@ export function launch(name: string, { read, write, net }: Access): Launched {
   const file = locateRecipe(name);
   const bytes = readBytes(file);
   const access = { read: absolute(read), write: absolute(write), net };
-  const terms: Launch = { file, folder: dirname(file), access, marker: crypto.randomUUID() };
+  const marker = crypto.randomUUID();
+  const terms: Launch = { file, folder: dirname(file), access, parent: Deno.pid, marker };
   const child = new Deno.Command(Deno.execPath(), {
     args: [...runtimeArguments(), JSON.stringify(terms)],
     env: { NO_COLOR: "1", DENO_NO_PROMPT: "1", DENO_NO_UPDATE_CHECK: "1", RUST_BACKTRACE: "0" },

@@ -17,6 +17,8 @@ export interface Launch {
   /** The file's folder, which the recipe may read. */
   folder: string;
   access: Access;
+  /** The process that it must not outlive, which may be gone before it has started. */
+  parent: number;
   /** Starts each message on standard output. Whatever else is there, the recipe printed. */
   marker: string;
 }
