@@ -43,7 +43,7 @@ export class Stream implements ReadingStream {
   readonly #times: { period?: number; duration?: number };
   readonly #stop = new AbortController();
   readonly #signal: AbortSignal | undefined;
-  #queue: Reading[] = [];
+  #queue: (Reading | undefined)[] = [];
   #head = 0;
   #wake: PromiseWithResolvers<void> | undefined;
   #running: Promise<void> | undefined;
@@ -72,7 +72,8 @@ export class Stream implements ReadingStream {
   next(): Promise<IteratorResult<Reading>> {
     const value = this.#queue[this.#head];
     if (value) {
-      this.#head++;
+      // A reading that is kept after it was taken survives a garbage collection, which is slow.
+      this.#queue[this.#head++] = undefined;
       return Promise.resolve({ done: false, value });
     }
     this.#queue = [];
