@@ -2,7 +2,7 @@ import { hex } from "../base/bytes.ts";
 import { unless } from "../base/errors.ts";
 import { parseNode } from "../base/numbers.ts";
 import { table } from "../base/text.ts";
-import { isAbsent } from "../device/objects/node_client.ts";
+import { isAbsent } from "../canopen/sdo/abort_codes.ts";
 import { AS, SDO_IDS } from "./object_options.ts";
 import { argument, output, type Program } from "./options.ts";
 import { connect } from "./shared.ts";

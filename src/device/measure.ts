@@ -1,11 +1,12 @@
 /** Readings by SDO. */
 import { CantripError, isAbort, unless } from "../base/errors.ts";
 import { list } from "../base/text.ts";
+import { isAbsent } from "../canopen/sdo/abort_codes.ts";
 import { Gauge, NEEDS_RESET, NOT_MEASURING, OK, OUT_OF_RANGE } from "../profile/gauge.ts";
 import type { Entry } from "../profile/model.ts";
 import { channelSettings, select, switchedObjects } from "../profile/scaling.ts";
 import { scaled } from "../profile/values.ts";
-import { isAbsent, type NodeClient } from "./objects/node_client.ts";
+import type { NodeClient } from "./objects/node_client.ts";
 import type { Reading } from "./reading.ts";
 import { Shaft } from "./redundancy.ts";
 

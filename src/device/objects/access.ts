@@ -11,6 +11,7 @@ import {
   type Value,
 } from "../../canopen/data_types.ts";
 import { formatAddress, parseAddress, type TransferOptions } from "../../canopen/master.ts";
+import { isAbsent } from "../../canopen/sdo/abort_codes.ts";
 import { type Entry, isReadable, own } from "../../profile/model.ts";
 import { channelOf, select } from "../../profile/scaling.ts";
 import { makeEntry } from "../../profile/standard.ts";
@@ -25,7 +26,7 @@ import {
 import { stopIfCancelled } from "../context.ts";
 import { measure, openGauges, requireGood } from "../measure.ts";
 import { guardAddress } from "./address_guard.ts";
-import { isAbsent, nameOf, type NodeClient } from "./node_client.ts";
+import { nameOf, type NodeClient } from "./node_client.ts";
 import { shiftedBy } from "./rescaling.ts";
 import { restoreDefaults, save } from "./storage.ts";
 

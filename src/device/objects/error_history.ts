@@ -3,9 +3,9 @@ import { uintBytes } from "../../base/bytes.ts";
 import { isAbort, unless } from "../../base/errors.ts";
 import { range } from "../../base/numbers.ts";
 import { decodeEmergency, type Emergency } from "../../canopen/emergency.ts";
-import { ABORT } from "../../canopen/sdo/abort_codes.ts";
+import { ABORT, isAbsent } from "../../canopen/sdo/abort_codes.ts";
 import { makeEntry } from "../../profile/standard.ts";
-import { isAbsent, type NodeClient } from "./node_client.ts";
+import type { NodeClient } from "./node_client.ts";
 
 const HISTORY = 0x1003;
 

@@ -2,9 +2,10 @@
 import { readUint, uintBytes } from "../../base/bytes.ts";
 import { unless } from "../../base/errors.ts";
 import { addressKey } from "../../canopen/master.ts";
+import { isAbsent } from "../../canopen/sdo/abort_codes.ts";
 import { companionsOf, orderWrites } from "../../canopen/write_order.ts";
 import { type Entry, isWritable, withForcedBits } from "../../profile/model.ts";
-import { isAbsent, type NodeClient } from "./node_client.ts";
+import type { NodeClient } from "./node_client.ts";
 
 /**
  * Writes what differs, and the objects in `always`, once the profile allows all of it. The `fixed`

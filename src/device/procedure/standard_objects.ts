@@ -1,13 +1,13 @@
 /** The objects of a device class that adjust one channel, as far as this unit has them. */
 import { CantripError, isAbort, unless } from "../../base/errors.ts";
 import { isInteger, isNumeric } from "../../canopen/data_types.ts";
-import { ABORT, hasNoValue } from "../../canopen/sdo/abort_codes.ts";
+import { ABORT, hasNoValue, isAbsent } from "../../canopen/sdo/abort_codes.ts";
 import { type AdjustingPart, placesOf, SCALING_ON } from "../../profile/classes/adjustments.ts";
 import type { Gauge } from "../../profile/gauge.ts";
 import { type Entry, isWritable } from "../../profile/model.ts";
 import { makeEntry } from "../../profile/standard.ts";
 import { keywordValue } from "../../profile/values.ts";
-import { isAbsent, type NodeClient } from "../objects/node_client.ts";
+import type { NodeClient } from "../objects/node_client.ts";
 
 const KEYWORDS = { autozero: "zero", autotare: "tara", calibrate: "cali" };
 
