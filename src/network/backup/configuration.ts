@@ -14,7 +14,7 @@ import { adjustingAt } from "../../profile/classes/adjustments.ts";
 import { type Entry, withForcedBits } from "../../profile/model.ts";
 import { channelSettings } from "../../profile/scaling.ts";
 import { type Scale, showRaw } from "../../profile/values.ts";
-import { isOrdered, writeInOrder } from "./in_order.ts";
+import { isOrdered, writeCommunication } from "./communication.ts";
 import { activatePoints } from "./points.ts";
 import { rawOf, type StatedValue } from "./stated.ts";
 
@@ -171,7 +171,7 @@ export class WantedConfiguration {
     for (const item of items.filter(({ entry }) => isOrdered(entry))) {
       ordered.push([item.entry, (await this.#wanted(item)).raw]);
     }
-    await writeInOrder(client, ordered);
+    await writeCommunication(client, ordered);
     await writeEach(items.filter(({ entry }) => entry.role === "address"));
     await check(client.context, `node ${client.node} matches the backup`, async () => {
       const [left] = await this.differences(items);

@@ -5,7 +5,7 @@ import type { Page } from "../../change/journal/page.ts";
 import type { Claim, Holder, Manifold } from "../../device/check/controller.ts";
 import type { Bench } from "../../sim/bench.ts";
 import type { Panel } from "./pace.ts";
-import type { Station } from "./supervisor.ts";
+import type { ControllerSite } from "./supervisor.ts";
 
 export interface Surroundings {
   bus: string;
@@ -27,7 +27,7 @@ export class Controllers {
     let released = false;
     const load = async (): Promise<Manifold> => {
       const { Supervisor } = await import("./supervisor.ts");
-      return new Supervisor(await stationOf(claim, this.#surroundings), claim, holder);
+      return new Supervisor(await siteOf(claim, this.#surroundings), claim, holder);
     };
     const supervisor = (): Promise<Manifold> =>
       released ? Promise.reject(new CancelledError("Cancelled")) : loading ??= load();
@@ -50,15 +50,15 @@ export class Controllers {
   }
 }
 
-async function stationOf(
+async function siteOf(
   { controller }: Claim,
   { bus, clock, bench }: Surroundings,
-): Promise<Station> {
+): Promise<ControllerSite> {
   const unjournalled = { clock, enter: (): undefined => undefined };
   // Simulated sensors have no hose to a controller outside, so they are given what it measures.
   const onPressure = bench && (await import("../../sim/controller/manifold.ts")).manifoldOf(bench);
   if (typeof controller !== "string") {
-    const open: Station["open"] = () => Promise.resolve(controller);
+    const open: ControllerSite["open"] = () => Promise.resolve(controller);
     return { ...unjournalled, name: "of this program", open, onPressure };
   }
   const { controllerName, openController, SIMULATED } = await import("./address.ts");
@@ -68,7 +68,7 @@ async function stationOf(
     journal.requireFree(name);
     let page: Page | undefined;
     const panel: Panel = { onBorrow: (setting) => page?.append({ kind: "panel", ...setting }) };
-    const open: Station["open"] = () => Promise.resolve(openController(name, clock, panel));
+    const open: ControllerSite["open"] = () => Promise.resolve(openController(name, clock, panel));
     return { name, clock, open, enter: () => page = journal.enter(name), onPressure };
   }
   if (!onPressure) {
@@ -78,6 +78,6 @@ async function stationOf(
   }
   const { servePace } = await import("../../sim/controller/server.ts");
   const server = servePace({ hostname: "127.0.0.1", port: 0 }, { clock, onPressure });
-  const open: Station["open"] = () => Promise.resolve(openController(server.address, clock));
+  const open: ControllerSite["open"] = () => Promise.resolve(openController(server.address, clock));
   return { ...unjournalled, name, open, onEnd: server.close };
 }

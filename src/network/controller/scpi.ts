@@ -3,13 +3,13 @@ import { connect } from "node:net";
 import type { Clock } from "../../base/clock.ts";
 import { CantripError } from "../../base/errors.ts";
 
-export interface Wire {
+export interface Connection {
   write(text: string): void;
   close(): void;
 }
 
 /** Starts a connection. `ended` gets the cause, also of a failure to connect. */
-export type Dial = (events: { text(text: string): void; ended(cause: string): void }) => Wire;
+export type Dial = (events: { text(text: string): void; ended(cause: string): void }) => Connection;
 
 const REPLY_MS = 3000;
 const MAX_LINE = 4096;
@@ -39,7 +39,7 @@ export class LinkError extends CantripError {}
 export class Scpi {
   readonly #name: string;
   readonly #clock: Clock;
-  readonly #wire: Wire;
+  readonly #connection: Connection;
   #rest = "";
   #lost: string | undefined;
   #heard = false;
@@ -48,7 +48,10 @@ export class Scpi {
   constructor(name: string, dial: Dial, clock: Clock) {
     this.#name = name;
     this.#clock = clock;
-    this.#wire = dial({ text: (text) => this.#take(text), ended: (cause) => this.#end(cause) });
+    this.#connection = dial({
+      text: (text) => this.#take(text),
+      ended: (cause) => this.#end(cause),
+    });
   }
 
   /** It is of no more use, and a new connection must take its place. */
@@ -58,7 +61,7 @@ export class Scpi {
 
   send(command: string): void {
     this.#requireLink();
-    this.#wire.write(`${command}\r\n`);
+    this.#connection.write(`${command}\r\n`);
   }
 
   /** The reply to `header?`, without the header that it may repeat. */
@@ -103,7 +106,7 @@ export class Scpi {
   #end(cause: string): void {
     if (this.lost) return;
     this.#lost = cause;
-    this.#wire.close();
+    this.#connection.close();
     this.#onLine?.();
   }
 

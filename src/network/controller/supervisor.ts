@@ -5,7 +5,7 @@ import { Mutex } from "../../base/mutex.ts";
 import type { Claim, Holder, Manifold, PressureController } from "../../device/check/controller.ts";
 
 /** What the supervisor needs of the place where the controller stands. */
-export interface Station {
+export interface ControllerSite {
   name: string;
   clock: Clock;
   open(): Promise<PressureController>;
@@ -32,14 +32,14 @@ function bar(pressure: number): string {
 }
 
 export class Supervisor implements Manifold {
-  readonly #station: Station;
+  readonly #site: ControllerSite;
   readonly #claim: Claim;
   readonly #holder: Holder;
   readonly #span: number;
   /** A step that is under way is finished before the vent, and none starts after it. */
   readonly #steps = new Mutex();
   #driver: PressureController | undefined;
-  #page: ReturnType<Station["enter"]>;
+  #page: ReturnType<ControllerSite["enter"]>;
   #state: "new" | "touched" | "ready" = "new";
   #target = NaN;
   #testedForLeak = false;
@@ -47,8 +47,8 @@ export class Supervisor implements Manifold {
   #ceiling = Infinity;
   #released: Promise<void> | undefined;
 
-  constructor(station: Station, claim: Claim, holder: Holder) {
-    this.#station = station;
+  constructor(site: ControllerSite, claim: Claim, holder: Holder) {
+    this.#site = site;
     this.#claim = claim;
     this.#holder = holder;
     this.#span = claim.high - claim.low;
@@ -57,7 +57,7 @@ export class Supervisor implements Manifold {
   async start(): Promise<string> {
     const { low, high } = this.#claim;
     const { operator, dryRun } = this.#holder;
-    const { name } = this.#station;
+    const { name } = this.#site;
     const identity = await this.#step((driver) => driver.identify());
     await operator.confirm(
       `Let the controller ${name} (${identity}) apply ${bar(low)} to ${bar(high)}, ` +
@@ -65,7 +65,7 @@ export class Supervisor implements Manifold {
     );
     if (dryRun) return identity;
     const { min, max } = await this.#step((driver) => {
-      this.#page = this.#station.enter();
+      this.#page = this.#site.enter();
       this.#state = "touched";
       return driver.prepare(Number((this.#span / TRAVEL_S).toPrecision(3)));
     });
@@ -97,7 +97,7 @@ export class Supervisor implements Manifold {
   }
 
   async #testForLeak(): Promise<void> {
-    const { clock, name } = this.#station;
+    const { clock, name } = this.#site;
     this.#testedForLeak = true;
     if (!this.#driver?.shutIn) return;
     const before = await this.read();
@@ -113,7 +113,7 @@ export class Supervisor implements Manifold {
 
   async #settle(target: number): Promise<void> {
     const { patience } = this.#claim;
-    const { clock, name } = this.#station;
+    const { clock, name } = this.#site;
     // Without a vacuum pump, control stops a little above 0.
     let mayOpen = target === 0 && this.#driver?.openToAir !== undefined;
     for (let [nearest, since] = [Infinity, clock.now()];; await sleep(clock, POLL_MS)) {
@@ -143,7 +143,7 @@ export class Supervisor implements Manifold {
     const { pressure } = await this.#look();
     if (Math.abs(pressure - this.#target) <= ASTRAY * this.#span) return pressure;
     throw new CantripError(
-      `The controller ${this.#station.name} cannot hold ${bar(this.#target)}: the pressure has ` +
+      `The controller ${this.#site.name} cannot hold ${bar(this.#target)}: the pressure has ` +
         `gone to ${bar(pressure)}. Look for a leak`,
     );
   }
@@ -154,13 +154,13 @@ export class Supervisor implements Manifold {
         if (this.#state === "touched" || this.#state === "ready") await this.#vent();
       } finally {
         this.#driver?.close();
-        await this.#station.onEnd?.();
+        await this.#site.onEnd?.();
       }
     });
   }
 
   async #vent(): Promise<void> {
-    const { name, onPressure } = this.#station;
+    const { name, onPressure } = this.#site;
     const { operator } = this.#holder;
     try {
       await this.#driver?.vent();
@@ -181,10 +181,10 @@ export class Supervisor implements Manifold {
   async #look(): Promise<{ pressure: number; steady: boolean }> {
     const { high } = this.#claim;
     const seen = await this.#step((driver) => driver.read());
-    this.#station.onPressure?.(seen.pressure);
+    this.#site.onPressure?.(seen.pressure);
     if (seen.pressure > this.#ceiling + ASTRAY * this.#span) {
       throw new CantripError(
-        `The controller ${this.#station.name} shows ${bar(seen.pressure)}, ` +
+        `The controller ${this.#site.name} shows ${bar(seen.pressure)}, ` +
           `above the top of ${bar(high)}`,
       );
     }
@@ -195,7 +195,7 @@ export class Supervisor implements Manifold {
   #step<T>(task: (driver: PressureController) => Promise<T>): Promise<T> {
     return this.#steps.run(async () => {
       if (this.#released || this.#holder.signal()?.aborted) throw new CancelledError("Cancelled");
-      return await task(this.#driver ??= await this.#station.open());
+      return await task(this.#driver ??= await this.#site.open());
     });
   }
 }

@@ -9,11 +9,11 @@ import { type Channel, type Entry, own, withForcedBits } from "../../profile/mod
 import { statedLayout } from "../../profile/pdo_layout.ts";
 import { channelOf, select } from "../../profile/scaling.ts";
 import { labelOf } from "../../profile/values.ts";
-import { ALARM_ACTION, alarmIsDue } from "./alarm.ts";
 import type { Core } from "./core.ts";
 import type { Faults } from "./faults.ts";
 import { PdoService } from "./pdo_service.ts";
-import type { Sensing } from "./sensing.ts";
+import { ALARM_ACTION, alarmIsDue } from "./sensing/alarm.ts";
+import type { Sensing } from "./sensing/sensing.ts";
 
 const TARE_MS = 40;
 

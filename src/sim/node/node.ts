@@ -20,7 +20,7 @@ import { LssSlave } from "./lss_slave.ts";
 import { Memory } from "./memory.ts";
 import { ObjectAccess } from "./object_access.ts";
 import { SdoServer } from "./sdo_server.ts";
-import { Sensing } from "./sensing.ts";
+import { Sensing } from "./sensing/sensing.ts";
 import { Supervision } from "./supervision.ts";
 
 const BOOT_MS = 50;

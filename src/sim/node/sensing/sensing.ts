@@ -1,15 +1,15 @@
 /** From the physical signal at a simulated sensor to the numbers that it reports. */
-import { UsageError } from "../../base/errors.ts";
-import { modulo } from "../../base/numbers.ts";
-import { list } from "../../base/text.ts";
-import { isInteger, limitsOf, type Value } from "../../canopen/data_types.ts";
-import { adjustingAt } from "../../profile/classes/adjustments.ts";
-import { type Channel, type Entry, own } from "../../profile/model.ts";
-import { channelName, channelScale, interpolate, scaleOf } from "../../profile/scaling.ts";
-import { labelOf } from "../../profile/values.ts";
-import { StandardAdjusting } from "./adjusting/standard.ts";
-import type { Core } from "./core.ts";
+import { UsageError } from "../../../base/errors.ts";
+import { modulo } from "../../../base/numbers.ts";
+import { list } from "../../../base/text.ts";
+import { isInteger, limitsOf, type Value } from "../../../canopen/data_types.ts";
+import { adjustingAt } from "../../../profile/classes/adjustments.ts";
+import { type Channel, type Entry, own } from "../../../profile/model.ts";
+import { channelName, channelScale, interpolate, scaleOf } from "../../../profile/scaling.ts";
+import { labelOf } from "../../../profile/values.ts";
+import type { Core } from "../core.ts";
 import { type ChannelErrors, Imperfection } from "./imperfection.ts";
+import { StandardAdjusting } from "./standard_adjusting.ts";
 
 /** A steady value, or a sine wave round `mean` whose period is in milliseconds. */
 export type Signal = number | { mean: number; amplitude: number; period: number };

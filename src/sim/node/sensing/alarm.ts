@@ -1,5 +1,5 @@
-import { labelOf } from "../../profile/values.ts";
-import type { Core } from "./core.ts";
+import { labelOf } from "../../../profile/values.ts";
+import type { Core } from "../core.ts";
 
 /** Bits of `alarm.action`, as in CiA 404. */
 export const ALARM_ACTION = { emergency: 0x01, pdoOnStart: 0x04, pdoOnEnd: 0x08 };

@@ -21,7 +21,10 @@ export function isOrdered(address: Address): boolean {
     companionsOf(address).length > 0;
 }
 
-export async function writeInOrder(client: NodeClient, wanted: [Entry, Value][]): Promise<void> {
+export async function writeCommunication(
+  client: NodeClient,
+  wanted: [Entry, Value][],
+): Promise<void> {
   const groups = Map.groupBy(wanted, ([{ index }]) => {
     const pdo = pdoOf(index);
     return pdo && `${pdo.kind}${pdo.number}` as const;
