@@ -1,3 +1,4 @@
+/** What most commands do not need, such as backups and changes of address, is loaded on first use. */
 import type { Cancel } from "../base/clock.ts";
 import { allFinished, CantripError } from "../base/errors.ts";
 import { parseBitrate, parseDuration, parseNode } from "../base/numbers.ts";
@@ -8,7 +9,7 @@ import type { Master, SdoIds } from "../canopen/master.ts";
 import { heartbeatFrame, produce, syncFrames, timeFrame } from "../canopen/producers.ts";
 import type { Coordinator } from "../change/coordinator.ts";
 import type { Backend } from "../change/fleet_services.ts";
-import { checkCalibration, type CheckOptions } from "../device/check/check.ts";
+import type { CheckOptions } from "../device/check/check.ts";
 import type { CheckResult } from "../device/check/figures.ts";
 import { atomically, complete, type Context } from "../device/context.ts";
 import { Device } from "../device/device.ts";
@@ -20,17 +21,25 @@ import { type ReadingStream, Stream, type StreamOptions } from "../device/stream
 import { supervise } from "../device/stream/supervise.ts";
 import { refuseShared } from "../device/survey.ts";
 import type { Simulator } from "../sim/bench.ts";
-import { apartFromTemporary, type Backup, takeBackup } from "./backup/backup.ts";
+import type { Backup } from "./backup/backup.ts";
 import type { Difference } from "./backup/configuration.ts";
-import { APPLY_OPTIONS, type ApplyOptions } from "./backup/consent.ts";
-import { applyBackup, diffBackup } from "./backup/restoring.ts";
-import { detect, type Detection, type DetectOptions } from "./detect.ts";
+import type { ApplyOptions } from "./backup/consent.ts";
+import type { Detection, DetectOptions } from "./detect.ts";
 import { type BusEvent, eventOf } from "./events.ts";
-import { type Assignment, commission, renumber, type Renumbered } from "./fleet/commission.ts";
-import { Fleet, lssFor } from "./fleet/fleet.ts";
-import { rebaud, type Rebauded } from "./fleet/rebaud.ts";
+import type { Assignment, Renumbered } from "./fleet/commission.ts";
+import type { Fleet } from "./fleet/fleet.ts";
+import { lssFor } from "./fleet/lss.ts";
+import type { Rebauded } from "./fleet/rebaud.ts";
 import { Nmt } from "./nmt_control.ts";
 import { scan, type ScanEntry } from "./scan.ts";
+
+const APPLY_OPTIONS = [
+  "withCalibration",
+  "withOutputs",
+  "withCommands",
+  "withAddress",
+  "onLeftOut",
+] as const;
 
 /** How to open a node. */
 export interface DeviceOptions {
@@ -111,9 +120,10 @@ export class Network implements AsyncDisposable {
   }
 
   /** Finds the bit rate: it listens first, and sends only on a silent bus or with consent. */
-  detect(options?: DetectOptions): Promise<Detection> {
+  async detect(options?: DetectOptions): Promise<Detection> {
+    const { detect } = await import("./detect.ts");
     this.#directory.forget();
-    return detect(this.#context, options);
+    return await detect(this.#context, options);
   }
 
   /** Identifies a node and attaches its profile. */
@@ -137,6 +147,7 @@ export class Network implements AsyncDisposable {
 
   /** Compares the sensors on one manifold with a reference, and writes nothing to them. */
   async checkCalibration(nodes: number[], options: CheckOptions): Promise<CheckResult[]> {
+    const { checkCalibration } = await import("../device/check/check.ts");
     const clients: NodeClient[] = [];
     for (const node of new Set([nodes].flat().map(parseNode))) {
       const found = await this.#directory.find(node);
@@ -199,41 +210,51 @@ export class Network implements AsyncDisposable {
 
   /** Moves every node, and the adapter, to another bit rate such as `"500k"`. */
   rebaud(to: number | string): Promise<Rebauded> {
-    return this.#change("rebaud", (fleet) => rebaud(fleet, parseBitrate(to)));
+    return this.#change("rebaud", async (fleet) => {
+      const { rebaud } = await import("./fleet/rebaud.ts");
+      return await rebaud(fleet, parseBitrate(to));
+    });
   }
 
   /** Gives a node another ID. On a shared ID, `serial` says which node. */
   renumber(node: number, to: number, { serial }: { serial?: number } = {}): Promise<Renumbered[]> {
-    return this.#change(
-      "renumber",
-      (fleet) => renumber(fleet, { node: parseNode(node), to: parseNode(to), serial }),
-    );
+    return this.#change("renumber", async (fleet) => {
+      const { renumber } = await import("./fleet/commission.ts");
+      return await renumber(fleet, { node: parseNode(node), to: parseNode(to), serial });
+    });
   }
 
   /** Gives sensors their IDs by serial number. */
   commission(assignments: Assignment[]): Promise<Renumbered[]> {
-    return this.#change("commission", (fleet) => commission(fleet, assignments));
+    return this.#change("commission", async (fleet) => {
+      const { commission } = await import("./fleet/commission.ts");
+      return await commission(fleet, assignments);
+    });
   }
 
   /** The configuration of these nodes; with none, of the whole bus. */
   async backup(...nodes: number[]): Promise<Backup> {
+    const { apartFromTemporary, takeBackup } = await import("./backup/backup.ts");
     return await takeBackup(
       await apartFromTemporary(await this.#directory.openAll(nodes.flat().map(parseNode))),
     );
   }
 
   /** Where the nodes differ from a backup. */
-  diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
-    return diffBackup(this.#directory.open, backup, known(options, APPLY_OPTIONS));
+  async diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+    known(options, APPLY_OPTIONS);
+    const { diffBackup } = await import("./backup/restoring.ts");
+    return await diffBackup(this.#directory.open, backup, options);
   }
 
   /** Writes what differs, verifies it, and saves each changed node once. Returns what differed. */
-  apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+  async apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
     known(options, APPLY_OPTIONS);
-    return atomically(this.#context, "apply", (context) => {
+    return await atomically(this.#context, "apply", async (context) => {
+      const { applyBackup } = await import("./backup/restoring.ts");
       const open = async (node: number): Promise<NodeClient> =>
         (await this.#directory.open(node)).within(context);
-      return applyBackup({ context, open }, backup, options);
+      return await applyBackup({ context, open }, backup, options);
     });
   }
 
@@ -263,6 +284,7 @@ export class Network implements AsyncDisposable {
   async #change<T>(what: string, change: (fleet: Fleet) => Promise<T>): Promise<T> {
     // It plans from a survey, which no other call may make stale.
     using _ = await this.#context.calls.take();
+    const { Fleet } = await import("./fleet/fleet.ts");
     const transaction = await this.#backend.beginFleet(what);
     try {
       return await complete(

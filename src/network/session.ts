@@ -10,7 +10,7 @@ import { restrainedMaster, type Restraint } from "../canopen/guest/passive.ts";
 import { TrafficListener } from "../canopen/guest/traffic_listener.ts";
 import { Monitor } from "../canopen/monitor.ts";
 import { Coordinator } from "../change/coordinator.ts";
-import type { FleetTransaction } from "../change/fleet_services.ts";
+import type { FleetServices, FleetTransaction } from "../change/fleet_services.ts";
 import { Journal } from "../change/journal/journal.ts";
 import { type Context, PERMISSION_NAMES } from "../device/context.ts";
 import { DirectionMemory } from "../device/directions.ts";
@@ -20,7 +20,6 @@ import type { Catalog } from "../profile/catalog.ts";
 import { loadCatalog } from "../profile/load.ts";
 import type { Bench, BenchSpec } from "../sim/bench.ts";
 import { Controllers } from "./controller/controllers.ts";
-import { FLEET_SERVICES } from "./fleet/services.ts";
 import { Network } from "./network.ts";
 import { type JournalledAdapter, openWithJournal } from "./open_adapter.ts";
 
@@ -50,6 +49,12 @@ export interface Session {
   warnings: Emitter<string>;
   bench?: Bench;
 }
+
+/** Only undo calls them, so they are loaded when it does. */
+const FLEET_SERVICES: FleetServices = {
+  settle: async (...args) => await (await import("./fleet/services.ts")).settle(...args),
+  readdress: async (...args) => await (await import("./fleet/services.ts")).readdress(...args),
+};
 
 export async function benchSpec(name: string | undefined, catalog: Catalog): Promise<BenchSpec> {
   if (name) return await (await import("../sim/bench_file.ts")).loadBench(name, catalog);

@@ -21,14 +21,6 @@ export interface ApplyOptions {
   onLeftOut?(values: LeftOut[]): void;
 }
 
-export const APPLY_OPTIONS = [
-  "withCalibration",
-  "withOutputs",
-  "withCommands",
-  "withAddress",
-  "onLeftOut",
-] as const;
-
 export interface Terms extends ApplyOptions {
   writing: boolean;
   /** Why the file's calibration may not be this unit's. */

@@ -12,7 +12,7 @@ import {
 import { capitalize } from "../../base/text.ts";
 import { sameIdentity } from "../../canopen/identity.ts";
 import { UNCONFIGURED } from "../../canopen/lss/codec.ts";
-import { Lss, type LssPace } from "../../canopen/lss/services.ts";
+import type { Lss, LssPace } from "../../canopen/lss/services.ts";
 import type { AddressChange } from "../../change/fleet_services.ts";
 import type { FleetJournal, Member } from "../../change/journal/fleet_plan.ts";
 import type { Context } from "../../device/context.ts";
@@ -21,9 +21,9 @@ import { lastingState, returnToState } from "../../device/nmt_state.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import { save } from "../../device/objects/storage.ts";
 import { growingProbe, patienceOf } from "../../device/objects/waiting.ts";
-import { sharers, survey } from "../../device/survey.ts";
 import { codeOfRate } from "../../profile/address_objects.ts";
 import type { Profile } from "../../profile/model.ts";
+import { lssFor } from "./lss.ts";
 
 export type Route = "lss" | "sdo";
 
@@ -40,15 +40,6 @@ export function memberOf(
     (other.shared?.[3]?.includes(identity.serial) || sameIdentity(other.identity, identity))
   );
   return { node, identity, profile: profile.file && profile.id, ...twin && { twin } };
-}
-
-export function lssFor(context: Context): Lss {
-  return new Lss(context.master, {
-    census: async () =>
-      (await survey(context)).flatMap((found) => Array(sharers(found)).fill(found.node)),
-    selectedFlag: (identity) => context.catalog.match(identity)?.lss?.confirms || undefined,
-    patience: patienceOf(context),
-  });
 }
 
 export class Fleet {

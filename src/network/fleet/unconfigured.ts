@@ -4,7 +4,7 @@ import { type Identity, sameIdentity } from "../../canopen/identity.ts";
 import { Fastscan, type SearchOptions } from "../../canopen/lss/fastscan.ts";
 import { type Context, stopIfCancelled } from "../../device/context.ts";
 import { patienceOf } from "../../device/objects/waiting.ts";
-import { lssFor } from "./fleet.ts";
+import { lssFor } from "./lss.ts";
 
 const LABEL = "Looking for nodes without an ID";
 
