@@ -29,6 +29,7 @@ import { PLC } from "./plc/schema.ts";
 import { variantOf } from "./variant.ts";
 
 const MAX_NODES = 254;
+const MAX_SERIAL = 0xffffffff;
 const finite = v.pipe(v.number(), v.finite());
 const time = v.optional(parsed(parseDuration));
 const share = v.optional(
@@ -150,15 +151,15 @@ async function readBench(source: Source, catalog: Catalog): Promise<BenchSpec> {
     // Units of one model get different serial numbers unless the file says otherwise.
     const earlier = nodes.filter((node) => node.profile === profile).length;
     const usual = nodeSettings.setting("identity.serial") ?? 0;
+    const firstSerial = serial ?? usual + earlier;
+    if (firstSerial + count - 1 > MAX_SERIAL) {
+      throw problem(source, ["nodes", i], `the serial numbers would go past ${MAX_SERIAL}`);
+    }
     for (const n of range(0, count - 1)) {
-      const own = {
-        ...objects,
-        "identity.serial": serial === undefined ? usual + earlier + n : serial + n,
-      };
       nodes.push({
         ...spec,
         profile,
-        objects: own,
+        objects: { ...objects, "identity.serial": firstSerial + n },
         node: first === UNCONFIGURED ? first : first + n,
       });
     }

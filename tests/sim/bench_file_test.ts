@@ -45,6 +45,7 @@ Deno.test("a bench saved on Windows reads the same, and a flaw is given with its
   const flaws = [
     ["profile: dsrt", "profile: dstr", /:11: .*did you mean "dsrt"/],
     ["node: 20", "node: 127", /:6: .*"128" is not a node ID/],
+    ["serial: 700", "serial: 0xffffffff", /:4: .*serial numbers would go past/],
     ["temperature:", "pressure:", /:9: .*no channel "pressure"/],
     ["80 °C", "80 bar", /:10: .*is in °C/],
     ["250k", "1M", /:4: .*cannot run at 1 Mbit/],

@@ -1,3 +1,6 @@
+import assert from "node:assert/strict";
+import { toHex } from "../../src/base/bytes.ts";
+import { edsRig, edsText } from "../support/eds.ts";
 import { near, rigTest, unit } from "../support/rig.ts";
 
 const errors = (more: object) => ({ voltage: { span: [0, 8] as [number, number], ...more } });
@@ -25,4 +28,18 @@ rigTest("drift grows by the hour", [
 ], async (rig) => {
   await rig.sleep(60_000);
   near((await rig.net.measure(5))[0].value, 4.3, 1e-3);
+});
+
+Deno.test("a signal beyond what an object can hold saturates it", async () => {
+  const objects = [
+    "6130:1 | Real | f32 | ro",
+    "7100:1 | Field | i16 | ro",
+    "7130:1 | PV | i16 | ro",
+  ];
+  await edsRig(edsText(404, objects)).run(async ({ bench, net }) => {
+    bench.apply(5, 1e40);
+    const read = async (index: number) =>
+      toHex(await net.master.upload({ node: 5, index, sub: 1 }));
+    assert.deepEqual([await read(0x6130), await read(0x7100)], ["9EC97F7F", "FF7F"]);
+  });
 });

@@ -1,5 +1,6 @@
 /** Serves a simulated controller over TCP, and lets it go wrong on command. */
 import { CantripError, messageOf, UsageError } from "../../base/errors.ts";
+import { turnsOn } from "../commands.ts";
 import { type PaceOptions, SimPace } from "./pace.ts";
 
 const CONTROLLER_HELP = "controller [leak|stall|mute|drop|unplug] [off]";
@@ -55,7 +56,7 @@ export function servePace(
     address: `pace://${hostname.includes(":") ? `[${hostname}]` : hostname}:${listener.addr.port}`,
     help: CONTROLLER_HELP,
     command([name, state]): string {
-      const active = state !== "off";
+      const active = turnsOn(state);
       if (name === "leak") pace.leaks = active;
       else if (name === "stall") pace.stalls = active;
       else if (name === "mute" || name === "unplug") faults[name] = active;

@@ -39,6 +39,10 @@ export interface Habits {
   needsPowerCycle: boolean;
 }
 
+export function offsetSign({ quirks }: Habits): number {
+  return quirks.has("subtracts-offset") ? -1 : 1;
+}
+
 /** Decides which of a node's frames are lost. */
 export class FrameLoss {
   readonly #losses: Losses;

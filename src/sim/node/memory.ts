@@ -47,8 +47,10 @@ export class Memory {
   }
 
   save(only?: string): void {
-    if (!only) this.#eeprom = new Map(this.#ram);
-    else this.#eeprom.set(only, this.#ram.get(only) ?? 0);
+    if (!only) return void (this.#eeprom = new Map(this.#ram));
+    const value = this.#ram.get(only);
+    if (value === undefined) this.#eeprom.delete(only);
+    else this.#eeprom.set(only, value);
   }
 
   restoreDefaults(into: "ram" | "reset", survivors: string[]): void {

@@ -2,13 +2,15 @@
 import { UsageError } from "../../../base/errors.ts";
 import { modulo } from "../../../base/numbers.ts";
 import { list } from "../../../base/text.ts";
-import { isInteger, limitsOf, type Value } from "../../../canopen/data_types.ts";
+import { isInteger, type Value } from "../../../canopen/data_types.ts";
 import { adjustingAt } from "../../../profile/classes/adjustments.ts";
 import { type Channel, type Entry, own } from "../../../profile/model.ts";
 import { channelName, channelScale, interpolate, scaleOf } from "../../../profile/scaling.ts";
 import { labelOf } from "../../../profile/values.ts";
 import type { Core } from "../core.ts";
+import { offsetSign } from "../habits.ts";
 import { type ChannelErrors, Imperfection } from "./imperfection.ts";
+import { clamp, saturated } from "./saturation.ts";
 import { StandardAdjusting } from "./standard_adjusting.ts";
 
 /** A steady value, or a sine wave round `mean` whose period is in milliseconds. */
@@ -99,7 +101,7 @@ export class Sensing {
     const { dictionary, memory } = this.#core;
     const { factor } = scaleOf(dictionary, entry, memory.setting);
     const hidden = (what: string): number => memory.settingOrZero(`${channel.name}/${what}`);
-    const offset = this.#offsetSign * this.#real(channel.offset);
+    const offset = offsetSign(this.#core.habits) * this.#real(channel.offset);
     let counts: number;
     if (channel.calibration) {
       const points = [0, 1].map((
@@ -114,12 +116,11 @@ export class Sensing {
       counts = ((this.#standard(channel)?.value(sample) ?? sample) + offset - hidden("tare")) /
         factor;
     }
-    if (!isInteger(entry.type)) return counts;
+    if (!isInteger(entry.type)) return saturated(entry.type, counts);
     counts = Math.round(counts);
     if (channel.zeroPoint) counts -= memory.settingOrZero(channel.zeroPoint);
     if (channel.turn) return modulo(counts, Math.round(channel.turn / factor));
-    const [min, max] = limitsOf(entry.type);
-    return clamp(counts, min ? -Number(max) : 0, Number(max));
+    return saturated(entry.type, counts);
   }
 
   #standard(channel: Channel): StandardAdjusting | undefined {
@@ -145,10 +146,6 @@ export class Sensing {
 
   get #inCounts(): boolean {
     return this.#core.habits.quirks.has("calibration-in-counts");
-  }
-
-  get #offsetSign(): number {
-    return this.#core.habits.quirks.has("subtracts-offset") ? -1 : 1;
   }
 
   /** An object's value in real units; 0 where there is none. */
@@ -178,13 +175,12 @@ export class Sensing {
     if (Math.abs(signal) > (profile.simulation.tareRange ?? Infinity)) return undefined;
     const offset = channel.offset ? dictionary.named(channel.offset) : undefined;
     const { factor } = channelScale(dictionary, channel, memory.setting);
-    const opposite = -signal * this.#offsetSign;
+    const opposite = -signal * offsetSign(this.#core.habits);
     if (!offset) memory.set(`${channel.name}/tare`, signal);
-    else memory.set(offset.name, isInteger(offset.type) ? Math.round(opposite / factor) : opposite);
+    else {memory.set(
+        offset.name,
+        saturated(offset.type, opposite / (isInteger(offset.type) ? factor : 1)),
+      );}
     return offset?.name ?? `${channel.name}/tare`;
   }
-}
-
-function clamp(value: number, min: number, max: number): number {
-  return Math.min(Math.max(value, min), max);
 }

@@ -10,6 +10,8 @@ import {
 import { type Channel, type Entry, isWritable } from "../../../profile/model.ts";
 import { channelScale, interpolate, select } from "../../../profile/scaling.ts";
 import type { Core } from "../core.ts";
+import { offsetSign } from "../habits.ts";
+import { saturated } from "./saturation.ts";
 
 /** One channel of a device class. All values here are in real units. */
 export class StandardAdjusting {
@@ -62,8 +64,8 @@ export class StandardAdjusting {
   }
 
   rawOf(entry: Entry, real: number): number {
-    const raw = real / this.#factor(entry);
-    return isInteger(entry.type) ? Math.round(raw) : Math.fround(raw);
+    const raw = saturated(entry.type, real / this.#factor(entry));
+    return isInteger(entry.type) ? raw : Math.fround(raw);
   }
 
   /** Nothing where the two points make no line. */
@@ -98,15 +100,12 @@ export class StandardAdjusting {
     const modes = this.#objects.get("mode") ?? [];
     const off = modes.length &&
       !modes.some(({ name }) => this.#core.memory.settingOrZero(name) & SCALING_ON);
-    return this.#withoutOffset(sensed) + (off ? 0 : this.#sign * this.#get("offset"));
+    return this.#withoutOffset(sensed) +
+      (off ? 0 : offsetSign(this.#core.habits) * this.#get("offset"));
   }
 
   net(sensed: number): number {
     return this.value(sensed) - this.#get("tare");
-  }
-
-  get #sign(): number {
-    return this.#core.habits.quirks.has("subtracts-offset") ? -1 : 1;
   }
 
   /** What a write does beyond being held. A point whose field value cannot be written captures it. */
@@ -115,7 +114,10 @@ export class StandardAdjusting {
     const real = Number(raw) * this.#factor(entry);
     if (part === "autozero" || part === "preset") {
       const target = part === "preset" ? real : 0;
-      return this.#set("offset", this.#sign * (target - this.#withoutOffset(sensed)));
+      return this.#set(
+        "offset",
+        offsetSign(this.#core.habits) * (target - this.#withoutOffset(sensed)),
+      );
     }
     if (part === "autotare") return this.#set("tare", this.value(sensed));
     if (!part || part === "calibrate" || part === "mode" || part === "field") return;
