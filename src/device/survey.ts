@@ -68,19 +68,29 @@ export async function survey(
   return found.sort((a, b) => a.node - b.node);
 }
 
-/** Names the nodes that were heard during a survey and are not in its result. Masters are none. */
-export async function warnOfMute(
-  { monitor, operator, traffic }: Context,
-  { since, known }: { since: number; known: number[] },
-): Promise<void> {
+/** When a survey began, and the nodes that it has accounted for. */
+interface Surveyed {
+  since: number;
+  known: number[];
+}
+
+/** A sentence for each node that was heard during a survey and is not in its result. Masters are none. */
+export async function describeMute(
+  { monitor, traffic }: Context,
+  { since, known }: Surveyed,
+): Promise<string[]> {
   const masters = signOf(await traffic(LISTEN.none), "heartbeat")?.nodes;
-  for (const { node, state } of monitor.seen(since)) {
-    if (known.includes(node) || masters?.includes(node)) continue;
+  return monitor.seen(since).flatMap(({ node, state }) => {
+    if (known.includes(node) || masters?.includes(node)) return [];
     const cause = state === "stopped"
       ? `stopped; "nmt preop ${node}" wakes it`
       : "does not answer SDO";
-    operator.warn(`Node ${node} is there but ${cause}`);
-  }
+    return [`Node ${node} is there but ${cause}`];
+  });
+}
+
+export async function warnOfMute(context: Context, surveyed: Surveyed): Promise<void> {
+  for (const text of await describeMute(context, surveyed)) context.operator.warn(text);
 }
 
 /** Runs `visit` on every node that answers a read of the address in any way, without identifying it. */

@@ -2,7 +2,7 @@
 import { sleep } from "../base/clock.ts";
 import { BusError, CancelledError, isSilence, unless } from "../base/errors.ts";
 import { formatBitrate } from "../base/numbers.ts";
-import { list } from "../base/text.ts";
+import { list, nodeList } from "../base/text.ts";
 import { complete, type Context, requireGrants, stopIfCancelled } from "../device/context.ts";
 import { scan, type ScanEntry } from "./scan.ts";
 
@@ -181,17 +181,12 @@ export function describeDetection(detection: Detection, bus: string): string[] {
     const where = gaps.length ? "the bit rates that were tried" : "any bit rate";
     return [`Nothing was found on ${bus} at ${where}`, ...gaps];
   }
-  const stranded = Map.groupBy(
-    nodes.filter((it) => it.bitrate !== bitrate),
-    (it) => it.bitrate ?? 0,
-  );
-  return [
-    `The bus runs at ${formatBitrate(bitrate)}`,
-    ...[...stranded].map(([rate, nodes]) => {
-      const who = list(nodes.map(({ node }) => node));
-      const cure = `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`;
-      return `Stranded at ${formatBitrate(rate)}: node ${who}. To bring it back: ${cure}`;
-    }),
-    ...gaps,
-  ];
+  const stranded = RATES.filter((rate) => rate !== bitrate).flatMap((rate) => {
+    const ids = nodes.filter((it) => it.bitrate === rate).map(({ node }) => node);
+    if (!ids.length) return [];
+    const cure = `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`;
+    const them = ids.length === 1 ? "it" : "them";
+    return [`Stranded at ${formatBitrate(rate)}: ${nodeList(ids)}. To bring ${them} back: ${cure}`];
+  });
+  return [`The bus runs at ${formatBitrate(bitrate)}`, ...stranded, ...gaps];
 }

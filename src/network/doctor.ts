@@ -8,7 +8,7 @@ import { describeErrorFrame } from "../can/error_frame.ts";
 import { wireTime } from "../can/frame.ts";
 import { LISTEN } from "../canopen/guest/traffic.ts";
 import { complete, type Context } from "../device/context.ts";
-import { conflictText, survey } from "../device/survey.ts";
+import { conflictText, describeMute, survey } from "../device/survey.ts";
 import { describeGaps, detect, type Detection, ratesHeard } from "./detect.ts";
 import { type Finding, judgePdoIds, judgeTraffic } from "./doctor_guests.ts";
 import { onlyUnconfigured } from "./fleet/unconfigured.ts";
@@ -30,9 +30,10 @@ export async function* diagnose(context: Context): AsyncGenerator<Finding> {
   if (fixedRate && /libsocketcan|permission/.test(fixedRate)) {
     yield {
       level: "warning",
-      text: `Traffic flows, but the bit rate cannot be changed: ${fixedRate}`,
+      text: `The bit rate cannot be changed: ${fixedRate}`,
     };
   }
+  const since = master.clock.now();
   const { frames, errors, load } = await listen(context);
   yield* judgeController(context, errors);
   if (load > HIGH_LOAD) {
@@ -61,22 +62,7 @@ export async function* diagnose(context: Context): AsyncGenerator<Finding> {
   yield* judgeTraffic(traffic);
   let unanswered = "No node answers";
   try {
-    const troubles = new Map<number, string>();
-    const onTrouble = ({ node, message }: SdoError): void => void troubles.set(node, message);
-    const found = await survey(context, { onTrouble });
-    for (const { node } of found) troubles.delete(node);
-    yield* [...troubles.values()].map(problem);
-    if (found.length) yield* judgePdoIds(context);
-    else if (troubles.size) return;
-    for (const it of found.filter(({ shared }) => shared)) {
-      yield problem(`Duplicate IDs: ${conflictText(it)}`);
-    }
-    if (found.length) {
-      return yield {
-        level: "ok",
-        text: `${capitalize(nodeList(found.map(({ node }) => node)))} answered`,
-      };
-    }
+    if (yield* judgeNodes(context, since)) return;
   } catch (error) {
     if (!(error instanceof BusError)) throw error;
     if (error.fault !== "no-ack") return yield problem(error.message);
@@ -89,6 +75,27 @@ export async function* diagnose(context: Context): AsyncGenerator<Finding> {
       `${unanswered}, though there is traffic; the nodes may be stopped ("nmt preop all") or not CANopen`,
     );
   } else yield problem((await searchRates(context, unanswered)).text);
+}
+
+/** Returns whether any node answered, however badly. */
+async function* judgeNodes(context: Context, since: number): AsyncGenerator<Finding, boolean> {
+  const troubles = new Map<number, string>();
+  const onTrouble = ({ node, message }: SdoError): void => void troubles.set(node, message);
+  const found = await survey(context, { onTrouble });
+  const nodes = found.map(({ node }) => node);
+  for (const node of nodes) troubles.delete(node);
+  yield* [...troubles.values()].map(problem);
+  if (!found.length) return troubles.size > 0;
+  yield* judgePdoIds(context);
+  for (const it of found.filter(({ shared }) => shared)) {
+    yield problem(`Duplicate IDs: ${conflictText(it)}`);
+  }
+  const known = [...nodes, ...troubles.keys()];
+  for (const text of await describeMute(context, { since, known })) {
+    yield { level: "warning", text };
+  }
+  yield { level: "ok", text: `${capitalize(nodeList(nodes))} answered` };
+  return true;
 }
 
 async function listen(

@@ -135,7 +135,7 @@ rigTest(
   async ({ net, warnings }) => {
     await (await net.device(PRESSURE)).write("decimals", 3);
     assert.equal((await net.backup(PRESSURE)).nodes[0].calibration, undefined);
-    assert.match(String(warnings.at(-1)), /left out/);
+    assert.match(String(warnings.at(-1)), /left out .*the stored points do not describe/);
   },
 );
 

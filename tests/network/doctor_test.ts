@@ -46,3 +46,9 @@ rigTest(
     assert.match(await problems(rig), /^Duplicate IDs: .*16.*(commission|renumber)/);
   },
 );
+
+rigTest("doctor names a stopped node beside those that answer", [unit("dsrt")], async (rig) => {
+  const send = rig.peer();
+  every(rig.clock, 1000, () => send("709#04"));
+  assert.equal(await problems(rig), 'Node 9 is there but stopped; "nmt preop 9" wakes it');
+});

@@ -151,3 +151,10 @@ rigTest(
     assert.equal(rig.node(ANGLE).stored.node, ANGLE);
   },
 );
+
+rigTest("a failed store and a node that is then lost are both named", FIVE, async (rig) => {
+  rig.bench.fault(17, "eeprom");
+  rig.peer((text) => void (/^7E4#170[12]/.test(text) && rig.bench.unplug(STRAIN)));
+  rig.onAct = () => Promise.resolve();
+  await assert.rejects(rig.net.rebaud("500k"), /Not stored.*node 1 .* cannot be found.*recover/);
+}, { hands: false });

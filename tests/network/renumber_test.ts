@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { recover } from "../../src/change/recover.ts";
 import { ANGLE, FIVE, PRESSURE, Rig, rigTest, STRAIN, unit } from "../support/rig.ts";
 
 /** Each node's ID and serial number as a scan finds them after a power cycle. */
@@ -123,4 +124,29 @@ rigTest("when one sensor of a swap cannot store, the other is moved back", FIVE,
     /Not stored.*Every node has its old ID/,
   );
   assert.equal(await lasting(rig), "1:123 2:4711 3:0 16:1 17:2");
+});
+
+rigTest(
+  "recover calls a change of IDs undone if it was killed on its way back",
+  FIVE,
+  async (rig) => {
+    rig.bench.fault(PRESSURE, "eeprom");
+    const killed = rig.killAfter(
+      1,
+      ({ id, data }) => id === 0x7e5 && data[0] === 0x11 && data[1] === 17,
+    );
+    void rig.net.commission([{ serial: 2, node: 40 }, { serial: 1, node: 41 }]);
+    await killed;
+    rig.connect();
+    assert.match(
+      String((await recover(rig.session))?.settled),
+      /The change of IDs is undone: 40 → 17/,
+    );
+  },
+);
+
+rigTest("a program may give an ID as text, as a file does", FIVE, async ({ net }) => {
+  assert.deepEqual(await net.commission([{ serial: 1, node: "0x20" as never }]), [
+    { serial: 1, from: 16, to: 32 },
+  ]);
 });

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { every } from "../../src/base/clock.ts";
-import { diagnose } from "../../src/network/doctor.ts";
-import { FIVE, frame, Rig, rigTest, scripted, take, unit } from "../support/rig.ts";
+import { describeDetection } from "../../src/network/detect.ts";
+import { FIVE, rigTest, scripted, unit } from "../support/rig.ts";
 
 rigTest("a scan finds and names the five, and changes nothing", FIVE, async (rig) => {
   const found = await rig.net.scan();
@@ -81,7 +81,12 @@ rigTest("on a busy bus, detection transmits only at the rate that it heard", MIX
 });
 
 rigTest("with consent, detection lists the stranded sensors", MIXED, async ({ net }) => {
-  const { bitrate, nodes } = await net.detect({ transmit: "ask" });
+  const detection = await net.detect({ transmit: "ask" });
+  const { bitrate, nodes } = detection;
+  assert.deepEqual(describeDetection(detection, "can0"), [
+    "The bus runs at 250 kbit/s",
+    "Stranded at 20 kbit/s: node 16. To bring it back: cantrip run rebaud-fleet --bus can0@20k --to 250k",
+  ]);
   assert.deepEqual([bitrate, nodes.map(({ node, bitrate }) => `${node}@${bitrate}`)], [250_000, [
     "1@250000",
     "3@250000",
@@ -96,35 +101,6 @@ rigTest("on a silent bus, detection listens at every rate before it tries them",
   rig.bus.onSend = () => assert(rig.clock.now() - start > 9000);
   assert.equal((await rig.net.detect()).bitrate, 800_000);
   assert.equal(rig.bus.listenOnly, false);
-});
-
-Deno.test("the doctor names the cause and the cure", async () => {
-  const cases: [Rig, (rig: Rig) => unknown, RegExp][] = [
-    [new Rig(MIXED), () => {}, /Wrong bit rate: the bus runs at 250 kbit\/s; use --bus sim@250k/],
-    [new Rig([]), () => {}, /No acknowledgement.*60 Ω/],
-    [new Rig([unit("dsrt"), unit("dsrt", { serial: 5 })]), () => {}, /Duplicate IDs.*commission/],
-    [
-      new Rig([]),
-      (rig) => rig.bus.receive(frame("20000040#0000000000000000")),
-      /bus-off.*set sim down && .*set sim up/,
-    ],
-    [
-      new Rig(FIVE),
-      (rig) => (every(rig.clock, 1.2, rig.peer().bind(null, "7F0#0000000000000000"))),
-      /load is high, 8\d %.*PDO periods/,
-    ],
-  ];
-  for (const [rig, prepare, cause] of cases) {
-    prepare(rig);
-    const findings = await rig.run(() => take(diagnose(rig.session.context)));
-    assert.match(
-      findings.filter(({ level }) => level === "problem").map(({ text }) => text).join("\n"),
-      cause,
-    );
-    assert.equal(rig.bus.bitrate, 125_000);
-  }
-  const healthy = await new Rig(FIVE).run((rig) => take(diagnose(rig.session.context)));
-  assert(healthy.every(({ level }) => level === "ok"));
 });
 
 rigTest(

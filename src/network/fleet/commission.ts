@@ -67,11 +67,11 @@ export async function renumber(
   return await assign(fleet, [{ candidates: sensor, to }], found);
 }
 
-export async function commission(fleet: Fleet, assignments: Assignment[]): Promise<Renumbered[]> {
+export async function commission(fleet: Fleet, given: Assignment[]): Promise<Renumbered[]> {
   const { context } = fleet;
+  const assignments = given.map((it) => ({ ...it, node: parseNode(it.node) }));
   for (const { node, serial } of assignments) {
-    const rival = assignments.find((other) => other.node === parseNode(node));
-    if (rival !== assignments.findLast((other) => other.node === node)) {
+    if (assignments.filter((other) => other.node === node).length > 1) {
       throw new UsageError(`ID ${node} is assigned twice`);
     }
     if (!Number.isInteger(serial)) throw new UsageError(`"${serial}" is no serial number`);

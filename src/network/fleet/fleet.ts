@@ -86,12 +86,13 @@ export class Fleet {
   requireRoute(member: Member): void {
     if (this.routes(member).length) return;
     const { lss, sdoRoute } = this.profile(member);
-    const cause = sdoRoute && !member.shared
-      ? 'it needs its SDO route, and so the "write" grant'
-      : lss
-      ? "another node has the same LSS address; connect them one at a time"
-      : "it has no LSS, and no other known way";
-    throw new CantripError(`Refused: ${this.title(member)} cannot be changed: ${cause}`);
+    const refusal = (cause: string): CantripError =>
+      new CantripError(`Refused: ${this.title(member)} cannot be changed: ${cause}`);
+    if (sdoRoute && !member.shared) {
+      throw refusal('it needs its SDO route, and so the "write" grant');
+    }
+    if (lss) throw refusal("another node has the same LSS address; connect them one at a time");
+    throw refusal("it has no LSS, and no other known way");
   }
 
   /** Stages the address, and stores it if asked to. Nothing takes effect yet. */

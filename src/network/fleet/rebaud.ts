@@ -1,5 +1,5 @@
 /** Moves every node on the bus to another bit rate: plan, stage all, store all, switch, verify. */
-import { BusError, CantripError, LssError, UsageError } from "../../base/errors.ts";
+import { BusError, CantripError, LssError, messageOf, UsageError } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
 import { count, list, table } from "../../base/text.ts";
 import { doubtfulRate } from "../../can/bus.ts";
@@ -82,7 +82,7 @@ export async function rebaud(fleet: Fleet, to: number): Promise<Rebauded> {
     );
   } catch (error) {
     await journal.end(false);
-    throw withAdvice(failure ?? error, RECOVER_ADVICE);
+    throw withAdvice(failure ? withAdvice(failure, messageOf(error)) : error, RECOVER_ADVICE);
   }
   await journal.end(true);
   if (!progress.switching) {

@@ -1,6 +1,7 @@
 /** What undo needs of the fleet operations. */
 import { messageOf } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
+import { UNCONFIGURED } from "../../canopen/lss/codec.ts";
 import type { AddressChange } from "../../change/fleet_services.ts";
 import { type FleetJournal, type Member, originOf } from "../../change/journal/fleet_plan.ts";
 import type { OpenPlan } from "../../change/journal/format.ts";
@@ -30,10 +31,11 @@ export async function settle(
     const onward = plan.moves.slice(i + 1).find((it) => originOf(it) === move.to);
     await followWithCobIds(fleet, { ...move, to: (onward ?? move).to }, { reportOnly: true });
   }
-  const moves = plan.moves.map((move) => `${originOf(move)} → ${move.to}`).join(", ");
-  return refusal
-    ? `The change of IDs is undone. ${messageOf(refusal)}`
-    : `The change of IDs is finished${moves && `: ${moves}`}`;
+  if (refusal) return `The change of IDs is undone. ${messageOf(refusal)}`;
+  const moves = plan.moves.map((move) =>
+    `${originOf(move) === UNCONFIGURED ? "none" : originOf(move)} → ${move.to}`
+  ).join(", ");
+  return `The change of IDs is ${plan.undoing ? "undone" : "finished"}${moves && `: ${moves}`}`;
 }
 
 export function readdress(context: Context, member: Member, change: AddressChange): Promise<void> {
