@@ -108,6 +108,8 @@ export interface State {
   channels: ChannelView[];
   events: EventView[];
   unsaved: UnsavedEdit[];
+  /** What other commands have going on, and what waits for `recover`, in sentences. */
+  unfinished: string[];
   prompt: PromptView | null;
   run: RunView | null;
 }

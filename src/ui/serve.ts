@@ -18,7 +18,7 @@ export interface ServedUi extends AsyncDisposable {
 
 export async function serveUi(
   session: Session,
-  { port = 0, ...options }: UiOptions & { port?: number },
+  { port = 0, ...options }: Omit<UiOptions, "unfinished"> & { port?: number },
 ): Promise<ServedUi> {
   if (!Number.isInteger(port) || port < 0 || port > 65_535) {
     throw new UsageError(`${port} is no port; use 1 to 65535`);
@@ -28,7 +28,8 @@ export async function serveUi(
       `The period of the page's readings is at most ${LONGEST_PERIOD_MS / 1000} s`,
     );
   }
-  const ui = new Ui(session, options);
+  const unfinished = (): string[] => unfinishedNotices(session);
+  const ui = new Ui(session, { ...options, unfinished });
   try {
     const listener = listen(port, {
       document: (url) => ui.document(url),
@@ -36,7 +37,7 @@ export async function serveUi(
         socket.onopen = () => socket.onclose = ui.attach(socket);
       },
     });
-    for (const notice of unfinishedNotices(session)) ui.operator.warn(notice);
+    for (const notice of unfinished()) options.report(notice);
     return {
       address: listener.address,
       port: listener.port,

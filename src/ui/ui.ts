@@ -1,6 +1,7 @@
 /** The page's server: a third front end over one connection's network, transactions and sandbox. */
 import { type Cancel, every } from "../base/clock.ts";
 import { BusyError, CancelledError } from "../base/errors.ts";
+import { printableLines } from "../base/text.ts";
 import type { Context } from "../device/context.ts";
 import type { Operator } from "../device/operator.ts";
 import type { BusEvent } from "../network/events.ts";
@@ -22,6 +23,7 @@ import { type Socket, Tab } from "./server/tab.ts";
 const TICK_MS = 100;
 /** A reload should not put the nodes back, only to borrow them again. */
 export const LINGER_MS = 3000;
+const JOURNAL_MS = 5000;
 const MAX_TABS = 16;
 const CLOSE = { stopped: 1001, crowded: 1013 };
 
@@ -30,6 +32,8 @@ export interface UiOptions {
   period?: number;
   /** Gets what the terminal should show too. */
   report(text: string): void;
+  /** Reads the journals, and says what they hold. */
+  unfinished(): string[];
 }
 
 export class Ui {
@@ -48,9 +52,11 @@ export class Ui {
   readonly #cancels: Cancel[];
   /** Nodes that booted during a scan or a run, and are looked for afterwards. */
   readonly #booted = new Set<number>();
+  readonly #readJournals: () => void;
+  #unfinished: string[] = [];
   #stopLingering: Cancel | undefined;
 
-  constructor(base: Session, { period, report }: UiOptions) {
+  constructor(base: Session, { period, report, unfinished }: UiOptions) {
     const { coordinator, directory, bench } = base;
     const { clock } = base.context.master;
     const log = this.#log = new EventLog(clock);
@@ -85,12 +91,16 @@ export class Ui {
     this.#bus = new BusWatch(context);
     this.#edits = new Edits(session);
     this.#runs = new Runs({ session, prompts, overview, simulate, report });
+    this.#readJournals = () => {
+      if (this.#tabs.size) this.#unfinished = unfinished().map(printableLines);
+    };
     this.#cancels = [
       // An undo and a loan warn through the connection's own operator, which is the terminal.
       base.warnings.on((text) => log.add("warning", text)),
       net.on((event) => this.#note(event)),
       overview.moves.on((move) => void this.#edits.follow(move)),
       every(clock, TICK_MS, () => this.#tick()),
+      every(clock, JOURNAL_MS, this.#readJournals),
     ];
   }
 
@@ -111,6 +121,7 @@ export class Ui {
       this.#bus.lines.on((line) => tab.addLine(line)),
     ];
     this.#count();
+    this.#readJournals();
     return () => {
       for (const cancel of cancels) cancel();
       if (this.#tabs.delete(tab)) this.#count();
@@ -169,6 +180,7 @@ export class Ui {
       channels: this.#channels.view(),
       events: this.#log.events,
       unsaved: this.#edits.unsaved(),
+      unfinished: this.#unfinished,
       prompt: this.#prompts.current,
       run: this.#runs.view,
     };

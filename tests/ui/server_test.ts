@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { every } from "../../src/base/clock.ts";
 import { range } from "../../src/base/numbers.ts";
+import { recover } from "../../src/change/recover.ts";
 import { ABANDONED_MS } from "../../src/ui/prompts.ts";
 import { MAX_POINTS, Tab } from "../../src/ui/server/tab.ts";
 import { LINGER_MS } from "../../src/ui/ui.ts";
@@ -224,3 +225,18 @@ rigTest(
   },
   { listen: true },
 );
+
+rigTest("what waits for recover stays on the page until it is recovered", ONE, async (rig) => {
+  const unfinished = () => [rig.journal.notice() ?? []].flat();
+  await using page = await openPage(rig, { unfinished, period: 50 });
+  await page.tab.until(({ nodes }) => nodes[0].started);
+  assert.deepEqual(page.tab.state.unfinished, []);
+  rig.peer();
+  rig.bench.unplug(PRESSURE);
+  await page.tab.call("scan");
+  await page.tab.until(({ unfinished }) => /is unfinished/.test(unfinished));
+  rig.bench.powerCycle(PRESSURE);
+  await rig.sleep(100);
+  await recover(rig.session);
+  await page.tab.until(({ unfinished }) => !unfinished.length);
+});

@@ -68,7 +68,7 @@ export class FakeTab {
 }
 
 export async function openPage(rig: Rig, options = {}) {
-  const ui = new Ui(rig.session, { report: () => {}, ...options });
+  const ui = new Ui(rig.session, { report: () => {}, unfinished: () => [], ...options });
   const tab = new FakeTab(rig, ui);
   await tab.until(({ channels }) => channels.length);
   return { ui, tab, [Symbol.asyncDispose]: () => ui.close() };

@@ -34,6 +34,7 @@ export class Connection {
     channels: [],
     events: [],
     unsaved: [],
+    unfinished: [],
     prompt: null,
     run: null,
   };

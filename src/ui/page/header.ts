@@ -15,6 +15,7 @@ function link(text: string, tone: string, href: string): HTMLElement {
 export class Header {
   readonly element: HTMLElement;
   readonly banner = h("p", { class: "banner", role: "alert" });
+  readonly unfinished = h("p", { class: "notice warn unfinished", role: "alert" });
   readonly #connection: Connection;
   readonly #tabs: HTMLElement[];
   readonly #status = h("div", { class: "status", role: "status", "aria-label": "Connection" });
@@ -52,7 +53,7 @@ export class Header {
   }
 
   render(view: string): void {
-    const { state: { bus, events }, outage, now } = this.#connection;
+    const { state: { bus, events, unfinished }, outage, now } = this.#connection;
     for (const tab of this.#tabs) tab.ariaSelected = String(tab.id === `tab-${view}`);
     if (view === "overview") this.#seen = events.at(-1)?.id ?? this.#seen;
     const since = bus ? ` Nothing here has been live since ${timeOfDay(now)}.` : "";
@@ -60,6 +61,7 @@ export class Header {
       ? `The bus is lost: ${bus.name} is ${bus.state}. Nothing here is live.`
       : "";
     setText(this.banner, outage ? `${outage}.${since}` : lost);
+    setText(this.unfinished, unfinished.join("\n"));
     const parts = this.#parts(view).filter((part) => part instanceof Element);
     if (this.#changed(parts.map((part) => [part.textContent, part.getAttribute("href")]))) {
       fill(this.#status, ...parts);

@@ -72,5 +72,9 @@ addEventListener("keydown", (event) => {
   if (event.repeat && event.key === "Enter") event.preventDefault();
 });
 addEventListener("hashchange", route);
-fill(document.body, header.element, h("main", {}, header.banner, promptSlot, panel));
+fill(
+  document.body,
+  header.element,
+  h("main", {}, header.banner, header.unfinished, promptSlot, panel),
+);
 route();
