@@ -40,11 +40,8 @@ export async function libraryNames(root: string) {
   const ofType = ({ kind, value }: Type): string[] => {
     if (kind === "union" || kind === "intersection") return value.flatMap(ofType);
     if (kind === "literal" && value.string !== undefined) return [` = "${value.string}"`];
-    return kind === "typeLiteral"
-      ? ofShape(value)
-      : kind === "typeRef"
-      ? ofName(value.typeName)
-      : [];
+    if (kind === "typeLiteral") return ofShape(value);
+    return kind === "typeRef" ? ofName(value.typeName) : [];
   };
   const ofShape = ({ properties = [], methods = [], extends: bases = [], tsType }: Shape = {}) => [
     ...[...properties, ...methods].filter(({ name, accessibility = "public" }) =>

@@ -13,6 +13,9 @@ export interface Place {
 /** An object, and how to read and write it. */
 export type Slot = Pick<Held, "index" | "sub" | "size" | "unsized">;
 
+/** Milliseconds, or as long as a device may take over a command or a boot. */
+export type LookPatience = number | "command" | "boot";
+
 export type Action =
   | { kind: "tune"; tuning: Tuning }
   | { kind: "end-lss" }
@@ -124,6 +127,3 @@ export function attempt(section: Section, { failures }: Observation, step: Step)
   else section[failure.passing ? "pending" : "kept"].push(`${step.text} (${failure.cause})`);
   return !failure;
 }
-
-/** Milliseconds, or as long as a device may take over a command or a boot. */
-export type LookPatience = number | "command" | "boot";
