@@ -4,7 +4,7 @@ import { unless } from "../base/errors.ts";
 import { formatBitrate } from "../base/numbers.ts";
 import type { Tuning } from "../can/link.ts";
 import { decodeValue, guessValue, TYPES, type Value } from "../canopen/data_types.ts";
-import { type Address, formatAddress, type Target } from "../canopen/master.ts";
+import { type Address, addressKey, formatAddress, type Target } from "../canopen/master.ts";
 import { hasNoValue, isRefusal } from "../canopen/sdo/abort_codes.ts";
 import { nameOf, type NodeClient } from "../device/objects/node_client.ts";
 import type { Original } from "../device/transactions.ts";
@@ -50,6 +50,11 @@ export interface Command extends Address {
 }
 
 const LONGEST_RECORDED = 64;
+
+/** Tells the objects of all nodes apart. */
+export function keyOf(target: Target): string {
+  return `${target.node}/${addressKey(target)}`;
+}
 
 /** What an object gives back after it has taken these bytes. */
 export function readsAs(entry: Entry | undefined, data: Uint8Array): Uint8Array {

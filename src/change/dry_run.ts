@@ -4,11 +4,11 @@ import { formatFrame } from "../can/frame.ts";
 import { formatCobId } from "../canopen/cob_id.ts";
 import { isSdoChannel } from "../canopen/guest/passive.ts";
 import { describeLssRequest, encodeLss, LSS } from "../canopen/lss/codec.ts";
-import { addressKey, type Master, type SdoIds, type Target } from "../canopen/master.ts";
+import type { Master, SdoIds } from "../canopen/master.ts";
 import type { Note } from "../device/context.ts";
 import { lifeTime } from "../device/nmt_state.ts";
 import { NodeClient } from "../device/objects/node_client.ts";
-import { type Change, describeWrite, nmtText, readsAs, tuningText } from "./changes.ts";
+import { type Change, describeWrite, keyOf, nmtText, readsAs, tuningText } from "./changes.ts";
 import type { FleetTransaction } from "./fleet_services.ts";
 import type { Oversight, Site } from "./site.ts";
 
@@ -21,7 +21,6 @@ export function dryMaster({ lookout, directory }: Site, list: (change: Change) =
   const written = new Map<string, Uint8Array>();
   const channels = new Map<string, Promise<void>>();
   const guarded = new Set<number>();
-  const key = (target: Target): string => `${target.node}/${addressKey(target)}`;
   const plan = (kind: Change["kind"], text: string): Promise<void> =>
     Promise.resolve(list({ kind, text, outcome: "planned" }));
   const vetChannel = (node: number, ids: SdoIds | undefined): Promise<void> | undefined =>
@@ -35,7 +34,7 @@ export function dryMaster({ lookout, directory }: Site, list: (change: Change) =
     onLink: (listener) => inner.onLink(listener),
     async upload(target, options): Promise<Uint8Array> {
       await vetChannel(target.node, options?.ids);
-      return written.get(key(target))?.slice() ?? await inner.upload(target, options);
+      return written.get(keyOf(target))?.slice() ?? await inner.upload(target, options);
     },
     async download(target, data, { ids } = {}): Promise<void> {
       await vetChannel(target.node, ids);
@@ -47,7 +46,7 @@ export function dryMaster({ lookout, directory }: Site, list: (change: Change) =
       const { change } = await describeWrite(client, target, { data });
       list(change);
       if (change.kind === "write") {
-        written.set(key(target), readsAs(client.dictionary.at(target), data));
+        written.set(keyOf(target), readsAs(client.dictionary.at(target), data));
       }
     },
     nmt: (command, node) => plan("nmt", nmtText(command, node)),
@@ -73,10 +72,9 @@ export function dryMaster({ lookout, directory }: Site, list: (change: Change) =
 
 async function requireSdoChannel(master: Master, node: number, ids: SdoIds): Promise<void> {
   if (await isSdoChannel(master, node, ids)) return;
+  const id = formatCobId(ids.request);
   throw new PermissionError(
-    `Refused: a dry run sends nothing on ${
-      formatCobId(ids.request)
-    }, which node ${node} does not ` +
+    `Refused: a dry run sends nothing on ${id}, which node ${node} does not ` +
       "list as an SDO channel; there a read could change something",
   );
 }
@@ -106,7 +104,13 @@ export function dryTransaction(
   return transaction;
 }
 
-export function describeDryRun({ changes, notes }: { changes: Change[]; notes: Note[] }): string {
+export function describeDryRun(
+  { changes, changesNotListed, notes }: {
+    changes: Change[];
+    changesNotListed: number;
+    notes: Note[];
+  },
+): string {
   const skipped = notes.flatMap((note) =>
     note.kind === "check" ? [`  skipped: check that ${note.name}`] : []
   );
@@ -114,12 +118,12 @@ export function describeDryRun({ changes, notes }: { changes: Change[]; notes: N
   const lines = changes.flatMap((change) => {
     const same = repeats.get(change.text) ?? [change];
     if (same[0] !== change) return [];
-    return `  ${change.text}${same.length > 1 ? ` (${same.length} times)` : ""}${
-      change.borrowed ? " (for a while)" : ""
-    }`;
+    const times = same.length > 1 ? ` (${same.length} times)` : "";
+    return `  ${change.text}${times}${change.borrowed ? " (for a while)" : ""}`;
   });
   const heading = changes.length
     ? "Dry run; nothing was sent. It would change:"
     : "Dry run; it would change nothing.";
-  return [heading, ...lines, ...skipped].join("\n");
+  const more = changesNotListed ? [`  and ${changesNotListed} more, which are not listed`] : [];
+  return [heading, ...lines, ...more, ...skipped].join("\n");
 }

@@ -13,7 +13,7 @@ import type { Coordinator } from "./coordinator.ts";
 import type { Backend, FleetTransaction } from "./fleet_services.ts";
 import { GrantedControllers } from "./grants/controllers.ts";
 import { grantedJournal, grantedMaster, type Grants, undoLimits } from "./grants/grants.ts";
-import { Scope } from "./grants/scope.ts";
+import { OnlyNodes } from "./grants/only_nodes.ts";
 import { loadMachinery } from "./load_machinery.ts";
 import { NmtEvidence } from "./recording/nmt_evidence.ts";
 import type { Oversight } from "./site.ts";
@@ -44,6 +44,8 @@ export interface Outcome<T> {
   changesNotListed: number;
   notes: Note[];
   refusals: string[];
+  /** How many more notes and refusals there were than a record keeps. */
+  notesNotListed: number;
   /** The identities that were read, by node. */
   devices: Map<number, Partial<Identity>>;
   recovery?: UndoReport;
@@ -71,19 +73,18 @@ export async function transact<T>(
     changesNotListed: 0,
     notes: [],
     refusals: [],
+    notesNotListed: 0,
     devices: new Map(),
   };
-  const keep = <I>(items: I[], item: I): void =>
-    void (items.length < MAX_RECORDED && items.push(item));
-  const list = lister(outcome);
+  const { list, keepNote, keepRefusal } = keepersFor(outcome);
   const dry = dryRun ? (await loadMachinery()).dryMaster(coordinator, list) : undefined;
   const grants: Grants = {
     granted,
-    scope: onlyNodes && new Scope(lookout, onlyNodes),
+    onlyNodes: onlyNodes && new OnlyNodes(lookout, onlyNodes),
     open: async (node) =>
       new NodeClient({ ...lookout, master: dry ?? lookout.master }, await directory.find(node)),
     lifeTimes: new Map(),
-    onRefusal: (error) => keep(outcome.refusals, error.message),
+    onRefusal: (error) => keepRefusal(error.message),
   };
   const evidence = new NmtEvidence(lookout);
   const oversight: Oversight = {
@@ -113,7 +114,7 @@ export async function transact<T>(
       if (note.kind === "planned") list({ kind: "address", text: note.text, outcome: "planned" });
       else if (note.kind === "comparison") terms.onComparison?.(note.comparison);
       else if (note.kind === "result") outcome.result = note.result as T;
-      else keep(outcome.notes, note);
+      else keepNote(note);
     },
     closed: ended.signal,
   };
@@ -137,15 +138,32 @@ export async function transact<T>(
   return outcome;
 }
 
-/** Frames have a limit of their own, so that hours of SYNC cannot crowd out a write. */
-function lister(
-  outcome: Pick<Outcome<unknown>, "changes" | "changesNotListed">,
-): (change: Change) => void {
-  const listed = { frames: 0, others: 0 };
-  return (change) => {
-    const kind = change.kind === "frame" && !change.node ? "frames" : "others";
-    if (++listed[kind] <= MAX_RECORDED) outcome.changes.push(change);
-    else outcome.changesNotListed++;
+/** Each kind has a limit of its own, so that hours of SYNC or readings cannot crowd out the rest. */
+function keepersFor(outcome: Outcome<unknown>): {
+  list(change: Change): void;
+  keepNote(note: Note): void;
+  keepRefusal(text: string): void;
+} {
+  const room = new Map<string, number>();
+  const fits = (kind: string): boolean => {
+    const left = room.get(kind) ?? MAX_RECORDED;
+    if (left) room.set(kind, left - 1);
+    return left > 0;
+  };
+  return {
+    list(change): void {
+      if (fits(change.kind === "frame" && !change.node ? "frame" : "change")) {
+        outcome.changes.push(change);
+      } else outcome.changesNotListed++;
+    },
+    keepNote(note): void {
+      if (fits(note.kind)) outcome.notes.push(note);
+      else outcome.notesNotListed++;
+    },
+    keepRefusal(text): void {
+      if (fits("refusal")) outcome.refusals.push(text);
+      else outcome.notesNotListed++;
+    },
   };
 }
 

@@ -134,6 +134,7 @@ export class RunRecord {
       changesNotListed: outcome.changesNotListed,
       readings: of("reading").map(({ reading }) => reading),
       checks: of("check").map(({ name, outcome }) => ({ name, outcome })),
+      notesNotListed: outcome.notesNotListed,
       calibrations,
       ...points,
       refusals,

@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { type Network, type Permission, PermissionError } from "../../mod.ts";
+import { describeDryRun } from "../../src/change/dry_run.ts";
 import { under } from "../support/recipes.ts";
-import { FIVE, frame, Rig, rigTest } from "../support/rig.ts";
+import { ANGLE, FIVE, frame, PRESSURE, Rig, rigTest, STRAIN, TEMPERATURE } from "../support/rig.ts";
 
 const ALL: Permission[] = ["write", "store", "nmt", "lss", "bitrate", "raw"];
 const text = (word: string) => new TextEncoder().encode(word);
@@ -98,3 +99,64 @@ rigTest("--only-nodes lets its own nodes be changed and renumbered", FIVE, async
   });
   assert.deepEqual([error, await (await rig.net.device(20)).read("alarm.level")], [undefined, 7]);
 });
+
+rigTest("--only-nodes refuses another bit rate, however it is asked for", FIVE, async (rig) => {
+  const select = async (net: Network) =>
+    net.lss.switchSelective((await net.device(PRESSURE)).identity);
+  for (
+    const attempt of [
+      (net: Network) => select(net).then(() => net.lss.configureBitrate("500k")),
+      (net: Network) => select(net).then(() => net.lss.activate(10)),
+      (net: Network) => net.master.tune({ bitrate: 500_000 }),
+      (net: Network) => net.detect(),
+      async (net: Network) => (await net.device(STRAIN)).write("bitrate", "500k"),
+      (net: Network) => net.master.send(frame("601#2F00210005000000")),
+      (net: Network) => net.master.send(frame("601#2F01210011000000")),
+    ]
+  ) {
+    const { error } = await under(rig, { onlyNodes: [STRAIN, PRESSURE] }, attempt);
+    assert.match(String(error), /PermissionError: .*--only-nodes/, String(attempt));
+    assert.deepEqual(rig.changes().filter((text) => !/^7E5#(04|4)/.test(text)), []);
+  }
+});
+
+rigTest("--only-nodes keeps a node's bit rate where the bus's is not known", FIVE, async (rig) => {
+  const link = rig.bus.link.bind(rig.bus);
+  rig.bus.link = () => ({ ...link(), bitrate: undefined });
+  const terms = { onlyNodes: [STRAIN, ANGLE] };
+  const { error } = await under(rig, terms, device(STRAIN, "write", "bitrate", "500k"));
+  assert.match(String(error), /PermissionError: .*its bit rate.*--only-nodes/);
+  assert.deepEqual(rig.changes(), []);
+  // A restore writes back the rate from before it.
+  assert.equal((await under(rig, terms, device(ANGLE, "restoreDefaults"))).error, undefined);
+  assert.equal(rig.node(ANGLE).stored.bitrate, 125_000);
+});
+
+rigTest(
+  "guarding that starts a life time needs a grant, and a dry run only lists it",
+  FIVE,
+  async (rig) => {
+    const sensor = await rig.net.device(PRESSURE);
+    await sensor.write("guard.time", 100);
+    await sensor.write("guard.factor", 2);
+    const supervise = (net: Network) => net.supervise(PRESSURE).then(() => rig.sleep(300));
+    const raw = (net: Network) => net.master.send(frame("710#R1"));
+    for (
+      const [terms, attempt] of [
+        [{ granted: [] }, supervise],
+        [{ granted: [], dryRun: true }, supervise],
+        [{ granted: ["raw"] }, raw],
+        [{ onlyNodes: [STRAIN] }, supervise],
+      ] as const
+    ) assert((await under(rig, terms, attempt)).error instanceof PermissionError);
+    assert.match(
+      describeDryRun(await under(rig, { dryRun: true }, supervise)),
+      /node 16: life guarding starts/,
+    );
+    assert.deepEqual(rig.frames.filter((text) => text.startsWith("710#")), []);
+    assert.equal(
+      (await under(rig, { granted: [] }, (net) => net.supervise(TEMPERATURE))).error,
+      undefined,
+    );
+  },
+);

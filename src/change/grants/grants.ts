@@ -1,18 +1,11 @@
 /** Lets through only what is granted. It runs outside the sandbox and sees every request. */
-import { readUint } from "../../base/bytes.ts";
 import { PermissionError } from "../../base/errors.ts";
 import { checkFrame, formatFrame } from "../../can/frame.ts";
 import { describeLssRequest } from "../../canopen/lss/codec.ts";
-import {
-  addressKey,
-  formatAddress,
-  type Master,
-  type Target,
-  type TransferOptions,
-} from "../../canopen/master.ts";
+import { formatAddress, type Master, type TransferOptions } from "../../canopen/master.ts";
 import { type Permission, refusal } from "../../device/context.ts";
 import { lifeTime } from "../../device/nmt_state.ts";
-import { addressObjects, rateOfCode } from "../../profile/address_objects.ts";
+import { addressObjects } from "../../profile/address_objects.ts";
 import type { FleetJournal } from "../journal/fleet_plan.ts";
 import type { Situation } from "../undo/steps.ts";
 import {
@@ -24,11 +17,11 @@ import {
   type Opener,
   writeNeeds,
 } from "./needs.ts";
-import type { Scope } from "./scope.ts";
+import type { OnlyNodes } from "./only_nodes.ts";
 
 export interface Grants {
   granted: readonly Permission[];
-  scope?: Scope;
+  onlyNodes?: OnlyNodes;
   open: Opener;
   /** By node, as last read. A node that has fallen silent is guarded as it was before. */
   lifeTimes: Map<number, number>;
@@ -49,28 +42,10 @@ async function vet<T>(grants: Grants, checks: () => T | Promise<T>): Promise<T> 
   }
 }
 
-/** A node's own ID or bit rate, written as an object, reaches as far as it would by LSS. */
-async function vetAddress(
-  { scope, open }: Grants,
-  what: string,
-  { target, data }: { target: Target; data: Uint8Array },
-): Promise<void> {
-  if (!scope) return;
-  const client = await open(target.node);
-  const route = addressObjects(client.profile);
-  const value = readUint(client.trimmed(target, data));
-  if (route && addressKey(target) === addressKey(route.node)) {
-    scope.admit(`${what}, its ID,`, value);
-  }
-  if (route && addressKey(target) === addressKey(route.bitrate)) {
-    scope.admitRate(`${what}, its bit rate,`, rateOfCode(route.bitrate, value));
-  }
-}
-
 /** A guarding request starts the life time of a node that has one, which then fails without us. */
 async function vetGuarding(grants: Grants, node: number): Promise<void> {
-  const { granted, scope, open, lifeTimes } = grants;
-  if (granted.includes("nmt") && (scope?.has(node) ?? true)) return;
+  const { granted, onlyNodes, open, lifeTimes } = grants;
+  if (granted.includes("nmt") && (onlyNodes?.has(node) ?? true)) return;
   const life = await open(node).then(lifeTime).catch(() => lifeTimes.get(node) ?? Infinity);
   lifeTimes.set(node, life);
   if (!life) return;
@@ -78,18 +53,18 @@ async function vetGuarding(grants: Grants, node: number): Promise<void> {
     life === Infinity ? "may start" : "starts"
   } its life guarding,`;
   refuseUngranted(grants, what, ["nmt"]);
-  scope?.admit(what, node);
+  onlyNodes?.admit(what, node);
 }
 
 /** Its requests must come one at a time per node, so that none slips between a check and its effect. */
 export function grantedMaster(inner: Master, grants: Grants): Master {
-  const { scope, open } = grants;
+  const { onlyNodes, open } = grants;
   // With COB-IDs of its own choosing, a transfer can put frames on any identifier.
   const vetChannel = ({ ids }: TransferOptions = {}): void => {
     if (!ids) return;
     const what = "an SDO channel with other COB-IDs";
     refuseUngranted(grants, what, ["raw", "write", "store", "nmt", "lss"]);
-    scope?.admit(what, undefined);
+    onlyNodes?.admit(what, undefined);
   };
   return {
     clock: inner.clock,
@@ -104,17 +79,20 @@ export function grantedMaster(inner: Master, grants: Grants): Master {
       const what = `writing ${formatAddress(target)} on node ${target.node}`;
       await vet(grants, async () => {
         refuseUngranted(grants, what, [evidentNeed(target, data)]);
-        scope?.admit(what, target.node);
+        onlyNodes?.admit(what, target.node);
         vetChannel(options);
         if (options?.ids) return;
         refuseUngranted(grants, what, await writeNeeds(open, target, data));
-        await vetAddress(grants, what, { target, data });
+        await onlyNodes?.admitWrite(await open(target.node), what, { target, data });
       });
       await inner.download(target, data, options);
     },
     async nmt(command, node): Promise<void> {
       const what = `NMT ${command} for ${node ? `node ${node}` : "all nodes"}`;
-      await vet(grants, () => [refuseUngranted(grants, what, ["nmt"]), scope?.admit(what, node)]);
+      await vet(grants, () => {
+        refuseUngranted(grants, what, ["nmt"]);
+        onlyNodes?.admit(what, node);
+      });
       await inner.nmt(command, node);
     },
     async guard(node): Promise<number | undefined> {
@@ -125,7 +103,7 @@ export function grantedMaster(inner: Master, grants: Grants): Master {
       const what = `LSS "${describeLssRequest(request)}"`;
       const requests = await vet(grants, () => {
         refuseUngranted(grants, what, lssNeeds(request));
-        return scope?.admitLss(request, what) ?? [request];
+        return onlyNodes?.admitLss(request, what) ?? [request];
       });
       let answers: Uint8Array[] = [];
       for (const next of requests) {
@@ -140,33 +118,37 @@ export function grantedMaster(inner: Master, grants: Grants): Master {
       await vet(grants, async () => {
         refuseUngranted(grants, what, ["raw"]);
         // A segment may complete a write to the node's address.
-        scope?.admit(
+        onlyNodes?.admit(
           what,
           request.kind === "segment" && addressObjects((await open(request.node)).profile)
             ? undefined
             : addressee(frame),
         );
         refuseUngranted(grants, what, await frameNeeds(open, frame));
-        if (request.kind === "write") await vetAddress(grants, what, request);
+        if (request.kind === "write") {
+          await onlyNodes?.admitWrite(await open(request.target.node), what, request);
+        }
         if (request.kind === "guard") await vetGuarding(grants, request.node);
       });
       await inner.send(frame);
     },
     async tune(tuning): Promise<void> {
       const what = "changing the adapter's settings";
-      await vet(
-        grants,
-        () => [refuseUngranted(grants, what, ["bitrate"]), scope?.admit(what, undefined)],
-      );
+      await vet(grants, () => {
+        refuseUngranted(grants, what, ["bitrate"]);
+        onlyNodes?.admit(what, undefined);
+      });
       await inner.tune(tuning);
     },
   };
 }
 
 /** Undo may always put back what the run did to its nodes; what reaches further must be granted. */
-export function undoLimits({ granted, scope }: Grants): Situation["barred"] {
+export function undoLimits({ granted, onlyNodes }: Grants): Situation["barred"] {
   return {
-    tune: granted.includes("bitrate") && !scope ? undefined : "the run may not retune the adapter",
+    tune: granted.includes("bitrate") && !onlyNodes
+      ? undefined
+      : "the run may not retune the adapter",
     lss: granted.includes("lss") ? undefined : "the run may not use LSS",
   };
 }
@@ -179,7 +161,7 @@ export function grantedJournal(inner: FleetJournal, grants: Grants): FleetJourna
       await vet(grants, async () => {
         refuseUngranted(grants, "changing node IDs or bit rates", ["store", "nmt", "lss"]);
         if (plan.kind === "rebaud") refuseUngranted(grants, "changing the bit rate", ["bitrate"]);
-        await grants.scope?.admitPlan(plan);
+        await grants.onlyNodes?.admitPlan(plan);
       });
       await inner.begin(plan);
     },

@@ -6,7 +6,15 @@ import { makeUserFolder } from "../../base/files/paths.ts";
 import { slug } from "../../base/text.ts";
 import { spellingsOf } from "../../can/bus_identity.ts";
 import type { Start } from "./format.ts";
-import { isLeftOver, lockPathOf, openLock, Page, removeFile, tryLock, tryRemove } from "./page.ts";
+import {
+  isMarkedFinished,
+  lockPathOf,
+  openLock,
+  Page,
+  removeFile,
+  tryLock,
+  tryRemove,
+} from "./page.ts";
 import { type PageContent, parsePage } from "./reader.ts";
 
 /** A page that this connection is not writing. */
@@ -160,11 +168,11 @@ export class Journal {
     if (!paths.length) return [];
     return this.exclusively(() =>
       paths.flatMap((path) => {
-        const content = isLeftOver(path) ? undefined : this.#content(path);
+        const content = isMarkedFinished(path) ? undefined : this.#content(path);
         if (!content?.entries.length && !content?.old) return [];
         const lock = tryLock(content.old ? path : lockPathOf(path));
         lock?.close();
-        if (isLeftOver(path)) return [];
+        if (isMarkedFinished(path)) return [];
         if (stat(path)) return [{ ...content, path, alive: !lock }];
         // It was finished while we looked.
         tryRemove(lockPathOf(path));

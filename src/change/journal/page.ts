@@ -51,7 +51,7 @@ export function tryRemove(path: string): boolean {
 }
 
 /** Whether a page was finished but could not be removed. It is removed now, if it can be. */
-export function isLeftOver(path: string): boolean {
+export function isMarkedFinished(path: string): boolean {
   if (!stat(lockPathOf(path))?.size) return false;
   if (tryRemove(path)) tryRemove(lockPathOf(path));
   return true;
@@ -61,7 +61,7 @@ export function isLeftOver(path: string): boolean {
 export class Page implements Log {
   readonly start: Start;
   readonly path: string | undefined;
-  readonly #entries: JournalEntry[];
+  readonly #entries: JournalEntry[] = [];
   #lock: Deno.FsFile | undefined;
   #file: LineFile | undefined;
   #number = 0;
@@ -78,7 +78,6 @@ export class Page implements Log {
   ) {
     this.start = start;
     this.path = path;
-    this.#entries = [];
     this.#lock = lock;
     this.#take(entries);
   }

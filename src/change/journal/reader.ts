@@ -37,7 +37,8 @@ export function parsePage(text: string, path: string): PageContent | undefined {
     const result = v.safeParse(schema, data);
     if (result.success) return result.output;
     throw new FileError(
-      `${path}:${line}: this cantrip cannot read the journal; it is damaged, or from a newer one`,
+      `${path}:${line}: this cantrip cannot read the journal; it is damaged, or from a newer one. ` +
+        "Recover with the cantrip that wrote it, or remove the file to forget its changes",
     );
   };
   if (!v.is(START_1, first.data)) {

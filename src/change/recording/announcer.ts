@@ -4,12 +4,12 @@ import { formatIdentity, sameIdentity } from "../../canopen/identity.ts";
 import type { TransferOptions } from "../../canopen/master.ts";
 import type { NmtState } from "../../canopen/nmt.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
-import type { Change } from "../changes.ts";
+import { type Change, keyOf } from "../changes.ts";
 import type { Announcement } from "../journal/format.ts";
 import type { Log } from "../journal/page.ts";
 import { requireNoConflict } from "../sharing/conflicts.ts";
 import type { Actor, Intent, Oversight, Site } from "../site.ts";
-import { keyOf, RecordedWrite } from "./writes.ts";
+import type { RecordedWrite } from "./writes.ts";
 
 export interface Recording extends Pick<Oversight, "list" | "evidence"> {
   log: Log;
@@ -88,11 +88,9 @@ export class Announcer {
     const { lookout, directory } = this.#site;
     const found = await directory.find(node, { ids }, unit?.identity);
     if (unit && !sameIdentity(found.identity, unit.identity)) {
+      const [now, before] = [formatIdentity(found.identity), formatIdentity(unit.identity)];
       throw new CantripError(
-        `Node ${node} is now ${formatIdentity(found.identity)}; it was ${
-          formatIdentity(unit.identity)
-        }. ` +
-          `Open it again with device(${node})`,
+        `Node ${node} is now ${now}; it was ${before}. Open it again with device(${node})`,
       );
     }
     const chosen = unit && !found.profile.file ? lookout.catalog.find(unit.profile) : undefined;

@@ -84,24 +84,16 @@ export class Recorder implements Master {
 
   /** The first request starts the life time of a node that has one, and nobody renews it after us. */
   async guard(node: number): Promise<number | undefined> {
-    if (!this.#recording.actor().undoing && this.#announcer.isFirst(`guard ${node}`)) {
-      const known = this.#site.directory.peek(node);
-      const client = known && !known.profile.supervision.dropsOut
-        ? new NodeClient(this.#site.lookout, known)
-        : undefined;
-      if (client && await unless((error) => error instanceof SdoError, lifeTime(client))) {
-        const text = `node ${node}: life guarding starts, and fails once nobody guards it`;
-        const { change } = this.#announcer.announce({ kind: "nmt", node, text }, [], [{
-          kind: "final",
-          node,
-          text,
-        }]);
-        const answer = await this.#inner.guard(node);
-        if (answer !== undefined) change.outcome = "done";
-        return answer;
-      }
-    }
-    return await this.#inner.guard(node);
+    const isFirst = !this.#recording.actor().undoing && this.#announcer.isFirst(`guard ${node}`);
+    const starts = isFirst &&
+      await unless((error) => error instanceof SdoError, this.#startsLifeTime(node));
+    if (!starts) return await this.#inner.guard(node);
+    const text = `node ${node}: life guarding starts, and fails once nobody guards it`;
+    const entry: Announcement = { kind: "final", node, text };
+    const { change } = this.#announcer.announce({ kind: "nmt", node, text }, [], [entry]);
+    const answer = await this.#inner.guard(node);
+    if (answer !== undefined) change.outcome = "done";
+    return answer;
   }
 
   lss(request: Uint8Array, wait?: LssWait): Promise<Uint8Array[]> {
@@ -151,6 +143,14 @@ export class Recorder implements Master {
         this.#site.directory.forget();
       }
     });
+  }
+
+  /** A node that drops out unless it is guarded loses nothing by being guarded for a while. */
+  async #startsLifeTime(node: number): Promise<boolean> {
+    const { directory, lookout } = this.#site;
+    const found = directory.peek(node) ?? await directory.find(node);
+    return !found.profile.supervision.dropsOut &&
+      await lifeTime(new NodeClient(lookout, found)) > 0;
   }
 
   async #command(

@@ -16,6 +16,7 @@ import {
   type Change,
   describeWrite,
   heldValue,
+  keyOf,
   keywordCommand,
   type PlannedWrite,
   readHeld,
@@ -35,10 +36,6 @@ export interface Verdict {
 
 export function unitOf({ node, identity, profile, ids }: NodeClient): Unit {
   return { node, identity, profile: profile.file && profile.id, ids };
-}
-
-export function keyOf(target: Target): string {
-  return `${target.node}/${addressKey(target)}`;
 }
 
 export class RecordedWrite {

@@ -1,5 +1,6 @@
 /** `--only-nodes`: keeps changes to some nodes, also where the protocol does not address by ID. */
-import { PermissionError } from "../../base/errors.ts";
+import { readUint } from "../../base/bytes.ts";
+import { isAbort, PermissionError, unless } from "../../base/errors.ts";
 import { nodeList } from "../../base/text.ts";
 import {
   formatIdentity,
@@ -8,9 +9,12 @@ import {
   identityOf,
 } from "../../canopen/identity.ts";
 import { LSS, LSS_RATES, lssValue } from "../../canopen/lss/codec.ts";
+import { addressKey, type Target } from "../../canopen/master.ts";
 import type { Context } from "../../device/context.ts";
 import { answers, type IdentifiedNode } from "../../device/identify.ts";
+import type { NodeClient } from "../../device/objects/node_client.ts";
 import { survey } from "../../device/survey.ts";
+import { addressObjects, rateOfCode } from "../../profile/address_objects.ts";
 import type { FleetPlan } from "../journal/fleet_plan.ts";
 
 function mayBe({ identity, shared }: IdentifiedNode, wanted: Identity): boolean {
@@ -19,10 +23,12 @@ function mayBe({ identity, shared }: IdentifiedNode, wanted: Identity): boolean 
   );
 }
 
-export class Scope {
+export class OnlyNodes {
   readonly #context: Context;
   readonly #nodes: Set<number>;
   readonly #stated: readonly number[];
+  /** Where the bus's rate is not known, as behind a gateway: what each node first held as its own. */
+  readonly #rateCodes = new Map<number, number | undefined>();
   #census: Promise<IdentifiedNode[]> | undefined;
   /** The first requests of a selection wait here until its last shows whom it is for. */
   #selection: Uint8Array[] = [];
@@ -53,10 +59,27 @@ export class Scope {
     return this.#nodes.has(node);
   }
 
-  /** A node at another rate disturbs all the rest, so only the present rate may be set again. */
-  admitRate(what: string, rate: number | undefined): void {
+  /** A node's own ID or bit rate, written as an object, reaches as far as it would by LSS. */
+  async admitWrite(
+    client: NodeClient,
+    what: string,
+    { target, data }: { target: Target; data: Uint8Array },
+  ): Promise<void> {
+    const route = addressObjects(client.profile);
+    if (!route) return;
     const { bitrate } = this.#context.master.link();
-    if (bitrate && rate !== bitrate) throw this.#outside(what);
+    // It is read before any write, as a restore replaces it and must then write it back.
+    if (!bitrate && !this.#rateCodes.has(client.node)) {
+      this.#rateCodes.set(client.node, await unless(isAbort, client.number(route.bitrate.name)));
+    }
+    const value = readUint(client.trimmed(target, data));
+    if (addressKey(target) === addressKey(route.node)) this.admit(`${what}, its ID,`, value);
+    if (addressKey(target) !== addressKey(route.bitrate)) return;
+    // A node at another rate disturbs all the rest, so only the present rate may be set again.
+    const stays = bitrate
+      ? rateOfCode(route.bitrate, value) === bitrate
+      : value === this.#rateCodes.get(client.node);
+    if (!stays) throw this.#outside(`${what}, its bit rate,`);
   }
 
   /** Returns the requests that may go out now. */
