@@ -1,11 +1,6 @@
 import type { Clock } from "../../src/base/clock.ts";
 // Virtual time would run on while these were loaded on first use.
-import "../../src/device/check/check.ts";
-import "../../src/network/backup/backup.ts";
-import "../../src/network/backup/restoring.ts";
-import "../../src/network/detect.ts";
-import "../../src/network/fleet/commission.ts";
-import "../../src/network/fleet/rebaud.ts";
+import "../../src/network/all_operations.ts";
 import "../../src/network/fleet/services.ts";
 
 type Timer = { due: number; order: number; callback?: () => void };
