@@ -6,7 +6,7 @@ import type { Identity } from "../canopen/identity.ts";
 import type { NmtState } from "../canopen/nmt.ts";
 import { describeEmergency } from "../profile/emergencies.ts";
 import type { Input } from "../profile/values.ts";
-import { checkCalibration, type CheckOptions } from "./check/check.ts";
+import type { CheckOptions } from "./check/check.ts";
 import type { CheckResult } from "./check/figures.ts";
 import { METHOD_OPTIONS } from "./check/options.ts";
 import { measure, requireGauges } from "./measure.ts";
@@ -27,16 +27,10 @@ import { restoreDefaults, save } from "./objects/storage.ts";
 import { configurePdo } from "./pdo/configure.ts";
 import { type PdoName, type PdoSettings, presentPdos, readPdo } from "./pdo/setup.ts";
 import { onPdo, sendPdo } from "./pdo/traffic.ts";
-import { calibrate, type CalibrationOptions } from "./procedure/calibration.ts";
+import type { CalibrationOptions } from "./procedure/calibration.ts";
 import type { CalibrationReport } from "./procedure/calibration_report.ts";
-import { zeroAngle, type ZeroAngleOptions } from "./procedure/zero_point.ts";
-import {
-  type Adjustment,
-  type AdjustOptions,
-  setOffset,
-  tare,
-  type TareOptions,
-} from "./procedure/zeroing.ts";
+import type { ZeroAngleOptions } from "./procedure/zero_point.ts";
+import type { Adjustment, AdjustOptions, TareOptions } from "./procedure/zeroing.ts";
 import type { Reading } from "./reading.ts";
 import { type ReadingStream, Stream, type StreamOptions } from "./stream/stream.ts";
 
@@ -174,39 +168,40 @@ export class Device {
 
   /** Compares it with a reference, and writes nothing. A dry run has no result. */
   async checkCalibration(options: CheckOptions): Promise<CheckResult | undefined> {
+    const { checkCalibration } = await import("./check/check.ts");
     return (await checkCalibration([this.#client], options))[0];
   }
 
   /** Calibrates at two references, checks, and only then saves. A dry run has no report. */
   async calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
-    return await this.#procedure(
-      "calibrate",
-      (client) => calibrate(client, known(options, CALIBRATION)),
-    );
+    return await this.#procedure("calibrate", async (client) => {
+      const { calibrate } = await import("./procedure/calibration.ts");
+      return await calibrate(client, known(options, CALIBRATION));
+    });
   }
 
   /** Makes the present signal read as zero, checks that, and saves. */
   async tare(options?: TareOptions): Promise<Adjustment> {
-    return await this.#procedure(
-      "tare",
-      (client) => tare(client, known(options, [...ADJUST, "via"])),
-    );
+    return await this.#procedure("tare", async (client) => {
+      const { tare } = await import("./procedure/zeroing.ts");
+      return await tare(client, known(options, [...ADJUST, "via"]));
+    });
   }
 
   /** Makes the present signal read as the reference, checks that, and saves. */
   async offsetTo(reference: number | string, options?: AdjustOptions): Promise<Adjustment> {
-    return await this.#procedure(
-      "offsetTo",
-      (client) => setOffset(client, { ...known(options, ADJUST), reference }),
-    );
+    return await this.#procedure("offsetTo", async (client) => {
+      const { setOffset } = await import("./procedure/zeroing.ts");
+      return await setOffset(client, { ...known(options, ADJUST), reference });
+    });
   }
 
   /** Makes the present position zero on every angle channel or on one, saves, resets and checks. */
   async zeroAngle(options?: ZeroAngleOptions): Promise<Adjustment[]> {
-    return await this.#procedure(
-      "zeroAngle",
-      (client) => zeroAngle(client, known(options, [...ADJUST, "agreement"])),
-    );
+    return await this.#procedure("zeroAngle", async (client) => {
+      const { zeroAngle } = await import("./procedure/zero_point.ts");
+      return await zeroAngle(client, known(options, [...ADJUST, "agreement"]));
+    });
   }
 
   /** It takes no turn, as it waits for the operator, who may have something else to do meanwhile. */

@@ -1,4 +1,4 @@
-/** What most commands do not need is loaded on first use, and must be listed in all_operations.ts. */
+/** What most commands do not need is loaded on first use. */
 import type { Cancel } from "../base/clock.ts";
 import { allFinished, CantripError } from "../base/errors.ts";
 import { parseBitrate, parseDuration, parseNode } from "../base/numbers.ts";

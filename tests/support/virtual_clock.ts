@@ -1,6 +1,6 @@
 import type { Clock } from "../../src/base/clock.ts";
 // Virtual time would run on while these were loaded on first use.
-import "../../src/network/all_operations.ts";
+import "./lazy_modules.ts";
 import "../../src/network/fleet/services.ts";
 
 type Timer = { due: number; order: number; callback?: () => void };

@@ -4,13 +4,16 @@
  */
 import { type Launch, MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./terms.ts";
 
+/** cantrip loads parts of itself on first use, which counts as reading them. */
+const LIBRARY = `${import.meta.dirname}/../..`;
+
 export function hostWorker(launch: string): void {
   const { folder, parent, access } = JSON.parse(launch) as Launch;
   const { read = [], write = [], net = [] } = access;
   const some = (list: string[] | true): string[] | boolean =>
     list === true || (list.length > 0 && list);
   const permissions = {
-    read: read === true || [folder, ...read],
+    read: read === true || [folder, LIBRARY, ...read],
     write: some(write),
     net: some(net),
     env: false,

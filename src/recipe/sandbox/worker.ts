@@ -5,8 +5,6 @@ import { fileURLToPath, pathToFileURL } from "node:url";
 import { format } from "node:util";
 // A recipe's own import of "cantrip" is allowed only because the module is loaded already.
 import "../../../mod.ts";
-// Without permission to read cantrip's files, nothing of it can be loaded later.
-import "../../network/all_operations.ts";
 import { sleep, systemClock } from "../../base/clock.ts";
 import { CantripError, FileError } from "../../base/errors.ts";
 import { writeAll } from "../../base/files/files.ts";
