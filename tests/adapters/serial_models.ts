@@ -84,12 +84,28 @@ abstract class SerialModel {
 /** canable-fw answers only `V`, has no `L`, and takes an empty line for the last one. */
 export class Canable extends SerialModel {
   #last = "";
+  #reading: ReturnType<typeof setInterval> | undefined;
+
+  protected override leaveBus() {
+    clearInterval(this.#reading);
+    super.leaveBus();
+  }
+
+  /**
+   * Firmware takes each line as it comes. On a busy host the terminal's thread may sleep while a
+   * driver in this process goes on, and well-paced frames would then overflow the queue in a heap.
+   */
+  #joinBus() {
+    this.bitrate = this.rate;
+    clearInterval(this.#reading);
+    this.#reading = setInterval(() => this.pty.read(), 4);
+  }
 
   protected obey(given: string) {
     const line = this.#last = given || this.#last;
     const open = this.bitrate !== undefined;
     if (line === "V") this.pty.write("9fddea4 github.com/normaldotcom/canable-fw.git\r");
-    else if (line === "O") this.bitrate = this.rate;
+    else if (line === "O") this.#joinBus();
     else if (line === "C") this.leaveBus();
     else if (/^S[0-8]/.test(line) && !open) {
       this.rate = 1000 * [10, 20, 50, 100, 125, 250, 500, 750, 1000][Number(line[1])];

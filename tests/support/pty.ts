@@ -9,6 +9,8 @@ const [O_RDWR_NOCTTY, TIOCSWINSZ] = [0o402, 0x5414n];
 /** The master's end of a pseudo-terminal of 80 by 40. */
 export class Pty {
   readonly path: string;
+  /** Takes what has been written, without waiting for the thread that watches for it. */
+  readonly read: () => void;
   readonly #fd: number;
   /** Held open, so that the terminal outlasts the programs on it. */
   readonly #slave: number;
@@ -27,10 +29,11 @@ export class Pty {
     if (raw) c.cfmakeraw(termios);
     c.tcsetattr(this.#slave, 0, termios);
     const [buffer, decoder] = [new Uint8Array(65536), new TextDecoder()];
-    this.#release = watchDescriptor(fd, () => {
-      const length = c.read(fd, buffer, BigInt(buffer.length));
+    this.read = () => {
+      const length = this.#open ? c.read(fd, buffer, BigInt(buffer.length)) : 0;
       if (length > 0) onText(decoder.decode(buffer.subarray(0, length), { stream: true }));
-    });
+    };
+    this.#release = watchDescriptor(fd, this.read);
   }
 
   write(text: string) {
