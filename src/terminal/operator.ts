@@ -11,6 +11,8 @@ export type Asker = (prompt: string) => Promise<string | undefined>;
 const BAR = 20;
 /** Work that ends sooner than this shows no progress. */
 const QUIET_MS = 400;
+/** How often the bar is drawn, or a line is printed. */
+const [BAR_MS, LINE_MS] = [80, 2000];
 
 export function askOnStdin(lines: StdinLines, signal: () => AbortSignal | undefined): Asker {
   return async (prompt) => {
@@ -54,7 +56,8 @@ function progress(label: string, done: number, total: number): void {
   if (job?.label !== label || done >= total) endProgress();
   if (done >= total) return;
   job ??= { label, shownAt: now, shown: false };
-  if (now - job.shownAt < (!job.shown ? QUIET_MS : live ? 80 : 2000)) return;
+  const interval = live ? BAR_MS : LINE_MS;
+  if (now - job.shownAt < (job.shown ? interval : QUIET_MS)) return;
   Object.assign(job, { shownAt: now, shown: true });
   const share = Math.min(Math.max(done / total || 0, 0), 1);
   const percent = `${Math.floor(100 * share)} %`;

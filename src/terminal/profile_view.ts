@@ -107,13 +107,13 @@ export function profileData(profile: Profile, node = profile.node): object {
 /** Values are in real units, as the device scales them when it leaves the factory. */
 export function formatProfile(profile: Profile, node = profile.node): string {
   const dictionary = Dictionary.of(profile);
+  const factorySetting = (name: string): number | undefined => {
+    const value = Number(dictionary.named(name)?.default);
+    return Number.isNaN(value) ? undefined : value;
+  };
   const scale = (entry: Entry): Scale => {
     try {
-      return scaleOf(
-        dictionary,
-        entry,
-        (name) => Number(dictionary.named(name)?.default ?? NaN) || undefined,
-      );
+      return scaleOf(dictionary, entry, factorySetting);
     } catch {
       return RAW;
     }
