@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { readText } from "../../src/base/files/files.ts";
+import { readText, replaceFile } from "../../src/base/files/files.ts";
 import { LineFile } from "../../src/base/files/line_file.ts";
 import { parseYaml } from "../../src/base/files/yaml.ts";
 import { parseBitrate, parseDuration, parseNode, parseQuantity } from "../../src/base/numbers.ts";
@@ -82,9 +82,20 @@ Deno.test("YAML past a limit is refused with that limit", () => {
     [["a: &a [1, 1]", ...laughs].join("\n"), /limit of 1000/],
     [`a: ${"x".repeat(5 * 2 ** 20)}`, /limit of 4 MiB/],
     ["a: 1\nb: 2\na: 3", /x.yaml:3: "a" is given twice/],
+    ['1: on\n"1": off', /x.yaml:2: "1" is given twice/],
     ["a: 1\n\tb: 2", /x.yaml:\d: this is not valid YAML/],
   ] as const;
   for (const [text, message] of cases) assert.throws(() => parseYaml(text, "x.yaml"), message);
+});
+
+Deno.test("a private file that is replaced stays private", () => {
+  using folder = scratch({ backup: "old" });
+  Deno.chmodSync(folder.at("backup"), 0o600);
+  replaceFile(folder.at("backup"), "new");
+  const { mode } = Deno.statSync(folder.at("backup"));
+  assert.deepEqual([folder.read("backup"), mode & 0o777, folder.list()], ["new", 0o600, [
+    "backup",
+  ]]);
 });
 
 Deno.test("lines are appended on a line of their own, and counted when the disk is full", () => {

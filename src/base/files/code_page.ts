@@ -1,5 +1,5 @@
 /** Reads a file whose words are printed for others, and so must not come out of a wrong code page. */
-import { isUtf8 } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import { FileError } from "../errors.ts";
 import { decodeText, readBytes, sniffUtf16 } from "./files.ts";
 

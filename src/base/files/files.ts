@@ -105,7 +105,7 @@ export function writeAll(file: { writeSync(bytes: Uint8Array): number }, bytes: 
   for (let done = 0; done < bytes.length;) done += file.writeSync(bytes.subarray(done));
 }
 
-/** Replaces a file in one step, so that a failure leaves the old content. */
+/** Replaces a file in one step, so that a failure leaves the old content. It keeps its mode. */
 export function replaceFile(path: string, content: string | Uint8Array): void {
   const bytes = typeof content === "string" ? new TextEncoder().encode(content) : content;
   withFile("write", path, () => {
@@ -114,7 +114,7 @@ export function replaceFile(path: string, content: string | Uint8Array): void {
     const target = existing ? Deno.realPathSync(path) : path;
     const draft = `${target}.${Deno.pid}.part`;
     try {
-      Deno.writeFileSync(draft, bytes);
+      Deno.writeFileSync(draft, bytes, { mode: existing?.mode ?? undefined });
       patiently(() => Deno.renameSync(draft, target));
     } finally {
       if (stat(draft)) Deno.removeSync(draft);

@@ -115,11 +115,13 @@ function* tokens(text: string, lines: LineCounter, fail: Fail): Generator<CST.To
 function checkKeys(node: unknown, fail: Fail): void {
   if (isSeq(node)) node.items.forEach((item) => checkKeys(item, fail));
   if (!isMap(node)) return;
-  const seen = new Set<unknown>();
+  const seen = new Set<string>();
   for (const { key, value } of node.items) {
     if (isScalar(key)) {
-      if (seen.has(key.value)) throw fail(key.range?.[0] ?? 0, `"${key.source}" is given twice`);
-      seen.add(key.value);
+      // 1 and "1" become one key.
+      const name = String(key.value);
+      if (seen.has(name)) throw fail(key.range?.[0] ?? 0, `"${key.source}" is given twice`);
+      seen.add(name);
     }
     checkKeys(value, fail);
   }
