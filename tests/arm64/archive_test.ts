@@ -3,15 +3,9 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { VERSION } from "../../src/base/version.ts";
 import { ROOT, scratch } from "../support/files.ts";
-import { execute } from "../support/process.ts";
+import { succeed } from "../support/process.ts";
 import { unit } from "../support/rig.ts";
 import { onSerial } from "../support/served.ts";
-
-async function succeed(...args: Parameters<typeof execute>) {
-  const { code, stdout, stderr } = await execute(...args);
-  assert.equal(code, 0, stdout + stderr);
-  return stdout;
-}
 
 Deno.test("under QEMU, the ARM64 archive takes a reading over a serial port", async () => {
   using folder = scratch();
@@ -31,7 +25,7 @@ Deno.test("under QEMU, the ARM64 archive takes a reading over a serial port", as
   Deno.renameSync(folder.at("lib/cantrip/deno"), folder.at("lib/cantrip/deno.arm"));
   const script = '#!/bin/sh\nexec qemu-aarch64-static -L /usr/aarch64-linux-gnu "$0.arm" "$@"\n';
   Deno.chmodSync(folder.write("lib/cantrip/deno", script), 0o755);
-  await using rig = onSerial([unit("gra-grn", 3)]);
+  await using rig = onSerial([unit("gra-grn", { node: 3 })]);
   rig.bench.apply(3, 42.5);
   const reading = await succeed(
     [folder.at("bin/cantrip"), "measure", "3", "--timeout=20s", "--bus", `${rig.bus}@125k`],

@@ -1,18 +1,15 @@
 /** What the kernel tests share. They change network interfaces, so only run.sh may start them. */
-import assert from "node:assert/strict";
 import { formatFrame } from "../../src/can/frame.ts";
 import { SocketCanBus } from "../../src/can/socketcan/driver.ts";
 import type { Scratch } from "../support/files.ts";
-import { execute, start } from "../support/process.ts";
+import { start, succeed } from "../support/process.ts";
 
 export function kernelTest(name: string, fn: () => Promise<void>) {
   Deno.test({ name, fn, ignore: !Deno.env.get("CANTRIP_KERNEL_TESTS") });
 }
 
-export async function sh(line: string) {
-  const { code, stdout, stderr } = await execute(["sh", "-c", line]);
-  assert.equal(code, 0, `${line}: ${stderr}`);
-  return stdout;
+export function sh(line: string) {
+  return succeed(["sh", "-c", line]);
 }
 
 export function socket(name: string, tuning?: Parameters<typeof SocketCanBus.open>[1]) {

@@ -2,14 +2,8 @@ import assert from "node:assert/strict";
 import { join } from "node:path";
 import { VERSION } from "../../src/base/version.ts";
 import { ROOT, type Scratch, scratch } from "../support/files.ts";
-import { execute, Running } from "../support/process.ts";
+import { Running, succeed } from "../support/process.ts";
 import { recipe } from "../support/recipes.ts";
-
-async function succeed(...args: Parameters<typeof execute>) {
-  const { code, stdout, stderr } = await execute(...args);
-  assert.equal(code, 0, stdout + stderr);
-  return stdout;
-}
 
 const task = (
   root: string,

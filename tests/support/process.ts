@@ -1,4 +1,5 @@
 /** cantrip as users run it: in a process of its own. */
+import assert from "node:assert/strict";
 import { join } from "node:path";
 import { ROOT, type Scratch } from "./files.ts";
 
@@ -104,6 +105,13 @@ export async function execute(
   await using running = new Running(command, launch);
   await running.type(input);
   return await running.finish();
+}
+
+/** Returns the standard output of a command that must not fail. */
+export async function succeed(...args: Parameters<typeof execute>) {
+  const { code, stdout, stderr } = await execute(...args);
+  assert.equal(code, 0, `${args[0].join(" ")}\n${stdout}${stderr}`);
+  return stdout;
 }
 
 export function cantrip(args: string | string[], options?: Parameters<typeof execute>[1]) {

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { ROOT } from "../support/files.ts";
-import { Running, until } from "../support/process.ts";
+import { Running, succeed, until } from "../support/process.ts";
 import { Pty } from "../support/pty.ts";
 import { recipe } from "../support/recipes.ts";
 import { unit } from "../support/rig.ts";
@@ -18,13 +18,12 @@ import {
   plugIn,
   start,
   STATE,
-  succeed,
   typed,
   wine,
   write,
 } from "./wine.ts";
 
-const sensor = () => [unit("ds-can-01", 16)];
+const sensor = () => [unit("ds-can-01")];
 const [CHANGED, PUT_BACK] = ["610#220A9501EE020000", "610#220A9501F4010000"];
 const STUCK = write(
   String.raw`C:\My recipes\stuck.ts`,

@@ -4,7 +4,8 @@ import { join } from "node:path";
 import { VERSION } from "../../src/base/version.ts";
 import { copyTree } from "../../src/recipe/scaffold.ts";
 import { ROOT, scratch } from "../support/files.ts";
-import { DENO, HOME, host, succeed, wine } from "./wine.ts";
+import { succeed } from "../support/process.ts";
+import { DENO, HOME, host, wine } from "./wine.ts";
 
 Deno.test("in a clone the demo runs, the Linux archive is built, and what is installed outlives the clone", async () => {
   const [cwd, cache] = [String.raw`C:\My clones\cantrip`, String.raw`C:\Deno cache`];

@@ -1,7 +1,8 @@
 /** The drivers for PCAN-Basic and CANlib under Wine, against the stand-ins built as DLLs. */
 import assert from "node:assert/strict";
 import { behindStandIn, buildStandIns } from "../adapters/stand_in.ts";
-import { cantrip, host, succeed, typed } from "./wine.ts";
+import { succeed } from "../support/process.ts";
+import { cantrip, host, typed } from "./wine.ts";
 
 const DRIVERS = String.raw`C:\Vendor drivers`;
 Deno.mkdirSync(host(DRIVERS));

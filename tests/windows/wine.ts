@@ -5,7 +5,7 @@ import { stat } from "../../src/base/files/files.ts";
 import { VERSION } from "../../src/base/version.ts";
 import type { NodeSpec } from "../../src/sim/bench.ts";
 import { ROOT } from "../support/files.ts";
-import { execute, Running } from "../support/process.ts";
+import { execute, Running, succeed } from "../support/process.ts";
 import { onSerial } from "../support/served.ts";
 
 function setting(name: string) {
@@ -41,8 +41,7 @@ const WORK = String.raw`C:\My work`;
 
 if (!stat(host(UNPACKED))) {
   const archive = join(ROOT, "dist", `cantrip-${VERSION}-windows-x86_64.zip`);
-  const { code, stderr } = await execute(["unzip", "-q", archive, "-d", host(UNPACKED)]);
-  assert.equal(code, 0, stderr);
+  await succeed(["unzip", "-q", archive, "-d", host(UNPACKED)]);
   Deno.mkdirSync(host(WORK));
 }
 
@@ -83,12 +82,6 @@ export function start(args: string | string[], place?: Place) {
 
 export function cantrip(args: string | string[], place?: Place) {
   return execute(typed(args, place));
-}
-
-export async function succeed(command: string[]) {
-  const { code, stdout, stderr } = await execute(command);
-  assert.equal(code, 0, stdout + stderr);
-  return stdout;
 }
 
 /** Makes a terminal COM13. */
