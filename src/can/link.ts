@@ -61,6 +61,8 @@ export interface Tuning {
   timing?: BitTiming;
   /** Neither send nor acknowledge; off by default. */
   listenOnly?: boolean;
+  /** For a kernel interface that was down before: leave it so. Nothing can be sent afterwards. */
+  down?: boolean;
 }
 
 /** An adapter that is plugged in. */

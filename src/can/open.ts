@@ -3,9 +3,8 @@ import { BusError, UsageError } from "../base/errors.ts";
 import { parseBitrate } from "../base/numbers.ts";
 import type { Bus } from "./bus.ts";
 import type { OpenChannel } from "./channel/channel.ts";
-import type { LinkEvent } from "./link.ts";
+import type { LinkEvent, Tuning } from "./link.ts";
 import { pcanChannel } from "./pcan/names.ts";
-import type { Controller } from "./socketcan/link_control.ts";
 import { SOCKETCAND_PORT } from "./socketcand/codec.ts";
 import type { Gateway } from "./socketcand/driver.ts";
 
@@ -72,13 +71,13 @@ export interface OpenOptions {
 }
 
 /** The settings of a kernel interface, which outlast this process; nothing for any other adapter. */
-export async function lastingSettings(spec: BusSpec): Promise<Controller | undefined> {
+export async function lastingSettings(spec: BusSpec): Promise<Tuning | undefined> {
   if (spec.kind !== "socketcan") return undefined;
-  return (await import("./socketcan/link_control.ts")).readController(spec.name);
+  return (await import("./socketcan/link_control.ts")).readSettings(spec.name);
 }
 
 /** Gives a kernel interface these settings again. */
-export async function restoreSettings({ name }: BusSpec, settings: Controller): Promise<void> {
+export async function restoreSettings({ name }: BusSpec, settings: Tuning): Promise<void> {
   if ((await import("./socketcan/link_control.ts")).restoreController(name, settings)) return;
   throw new BusError(`${name} could not be set as it was before; run "cantrip recover"`);
 }

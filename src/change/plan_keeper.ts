@@ -1,5 +1,6 @@
 /** Keeps the journal of a re-baud or a change of IDs, and the bus to it while it is open. */
 import { CantripError } from "../base/errors.ts";
+import { type Master, passThrough } from "../canopen/master.ts";
 import { type Context, PERMISSION_NAMES } from "../device/context.ts";
 import {
   describeSettled,
@@ -55,7 +56,8 @@ export class PlanKeeper {
 
   async begin(plan: FleetPlan): Promise<void> {
     const site = this.#site;
-    const entry: JournalEntry = { kind: "plan", plan, bitrate: site.lookout.master.link().bitrate };
+    const { bitrate, timing } = site.lookout.master.link();
+    const entry: JournalEntry = { kind: "plan", plan, bitrate, ...timing && { timing } };
     if (this.#turn) return await this.#owner.whileOpen(() => this.#log.append(entry));
     const intents: Intent[] = plan.kind === "rebaud"
       ? [{ kind: "move", node: 0 }, { kind: "tune", node: 0 }]
@@ -139,7 +141,13 @@ export class PlanKeeper {
     if (!open) return undefined;
     using _ = await this.#site.turns.take();
     const recorder = this.#recorder({ list: UNSUPERVISED.list, planned: () => true });
-    const master = this.#oversight.guard(recorder);
+    const guarded = this.#oversight.guard(recorder);
+    // After a kill, only the journal knows how the interface divided its bits at the old rate.
+    const exact = open.timing && { timing: open.timing };
+    const master: Master = {
+      ...passThrough(guarded),
+      tune: (tuning) => guarded.tune({ ...tuning.bitrate === open.bitrate && exact, ...tuning }),
+    };
     const note = (entry: JournalEntry): Promise<void> => Promise.try(() => this.#log.append(entry));
     const { bitrate, listenOnly } = master.link();
     const retuned = this.#log.entries.some((it) =>
@@ -149,7 +157,7 @@ export class PlanKeeper {
       await master.tune({ bitrate: open.bitrate });
     }
     const settled = await this.#site.fleet.settle({ ...context, master }, {
-      begin: (plan) => note({ kind: "plan", plan, bitrate: open.bitrate }),
+      begin: (plan) => note({ kind: "plan", plan, bitrate: open.bitrate, ...exact }),
       step: (progress) => note({ kind: "progress", ...progress }),
       end: () => Promise.resolve(),
     }, open);

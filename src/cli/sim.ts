@@ -1,9 +1,10 @@
 import { sleep, systemClock } from "../base/clock.ts";
 import { messageOf, UsageError } from "../base/errors.ts";
 import { count } from "../base/text.ts";
-import { openAdapter, parseBusSpec } from "../can/open.ts";
+import { parseBusSpec } from "../can/open.ts";
 import { SOCKETCAND_PORT } from "../can/socketcand/codec.ts";
 import { type Medium, VirtualBus, Wire } from "../can/virtual.ts";
+import { openWithJournal } from "../network/open_adapter.ts";
 import { benchSpec } from "../network/session.ts";
 import { loadCatalog } from "../profile/load.ts";
 import type { Bench } from "../sim/bench.ts";
@@ -112,9 +113,10 @@ async function plugIn(globals: Globals): Promise<Outlet> {
   if (spec.kind === "sim") {
     throw new UsageError("Say where the sensors go: --bus vcan0, or --listen");
   }
-  const adapter = await openAdapter(spec, { onLink: ({ text }) => notify(text, "yellow") });
-  adapter.onLink(({ text }) => notify(text, "yellow"));
-  return { medium: new BusMedium(adapter), bus: spec.name, close: () => adapter.close() };
+  const warn = (text: string): void => notify(text, "yellow");
+  const { bus, restore } = await openWithJournal(spec, { warn });
+  bus.onLink(({ text }) => warn(text));
+  return { medium: new BusMedium(bus), bus: spec.name, close: () => bus.close().then(restore) };
 }
 
 /** A job in the background is suspended if it reads from the terminal. */

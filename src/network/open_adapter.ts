@@ -1,11 +1,17 @@
-/** Opens an adapter with its bus's journal. Opening a kernel interface can itself be a change. */
-import { BusyError } from "../base/errors.ts";
+/**
+ * Opens an adapter with its bus's journal. A kernel interface keeps its settings after this process,
+ * so what opening it changes is borrowed. Only a rate at which frames were heard stays: the one from
+ * before would disturb that bus.
+ */
+import { BusyError, messageOf } from "../base/errors.ts";
 import { journalFolders } from "../base/files/paths.ts";
 import { formatBitrate } from "../base/numbers.ts";
 import type { Bus } from "../can/bus.ts";
 import { keysOf } from "../can/bus_identity.ts";
+import type { Tuning } from "../can/link.ts";
 import { type AdapterSpec, lastingSettings, openAdapter, restoreSettings } from "../can/open.ts";
-import { Journal } from "../change/journal/journal.ts";
+import { Journal, type OtherPage } from "../change/journal/journal.ts";
+import type { Page } from "../change/journal/page.ts";
 
 export interface AdapterOptions {
   listenOnly?: boolean;
@@ -23,69 +29,152 @@ export interface JournalledAdapter {
 
 export async function openWithJournal(
   spec: AdapterSpec,
-  options: AdapterOptions,
-): Promise<JournalledAdapter> {
-  const adapter = await openAsNamed(spec, options);
-  if (spec.bitrate && !options.dryRun) forgetTrials(adapter.journal);
-  return adapter;
-}
-
-/** A rate that is named settles the adapter, whatever an interrupted detection had left it at. */
-function forgetTrials(journal: Journal): void {
-  try {
-    for (const page of journal.others()) {
-      const onlyTunes = page.entries.every(({ kind }) => kind === "tune" || kind === "outcome");
-      if (page.start.scope === "loan" && !page.alive && onlyTunes) journal.adopt(page)?.finish();
-    }
-  } catch { /* Whoever needs the journal says what is wrong with it. */ }
-}
-
-async function openAsNamed(
-  spec: AdapterSpec,
-  { listenOnly, dryRun, warn }: AdapterOptions,
+  { listenOnly = false, dryRun, warn }: AdapterOptions,
 ): Promise<JournalledAdapter> {
   const journalOf = async (): Promise<Journal> =>
     new Journal(spec.name, { folders: journalFolders(), keys: await keysOf(spec) });
   const open = (asked: AdapterSpec): Promise<Bus> =>
     openAdapter(asked, { listenOnly, onLink: ({ text }) => warn(text) });
-  const before = spec.bitrate || listenOnly ? await lastingSettings(spec) : undefined;
-  const { name, bitrate = before?.bitrate } = spec;
+  const found = spec.bitrate || listenOnly ? await lastingSettings(spec) : undefined;
+  const { name, bitrate = found?.bitrate } = spec;
   if (dryRun && spec.kind === "socketcan") {
-    if (before && bitrate && bitrate !== before.bitrate) {
+    if (found && bitrate && bitrate !== found.bitrate) {
       warn(
         `A dry run leaves ${name} as it is; a real one would set it to ${formatBitrate(bitrate)}`,
       );
     }
     return { bus: await open({ ...spec, bitrate: undefined }), journal: await journalOf() };
   }
-  const asAsked = bitrate === before?.bitrate && Boolean(listenOnly) === before?.listenOnly;
-  if (!before || (asAsked && !(listenOnly && before.state === "down"))) {
-    return { bus: await open(spec), journal: await journalOf() };
+  if (!found) {
+    const [bus, journal] = [await open(spec), await journalOf()];
+    if (spec.bitrate && !dryRun) forget(journal, killedTrials(journal));
+    return { bus, journal };
   }
   const journal = await journalOf();
-  const page = journal.open({
-    what: listenOnly ? "listen-only" : "leaving listen-only mode",
-    scope: "loan",
-    bitrate: listenOnly ? before.bitrate : undefined,
-  });
+  const trials = spec.bitrate ? killedTrials(journal) : [];
+  const before = settingsBefore(trials, found);
+  const loan = new InterfaceLoan(spec, { journal, before, asked: { bitrate, listenOnly }, warn });
   journal.exclusively(() => {
-    const other = journal.others().find(({ alive }) => alive);
+    const changes = bitrate !== found.bitrate || listenOnly !== found.listenOnly;
+    const other = changes && journal.others().find(({ alive }) => alive);
     if (other) {
       throw new BusyError(`Refused: ${name} must stay as it is. ${journal.describe(other)}`);
     }
-    if (listenOnly) {
-      const old = { bitrate: before.bitrate, timing: before.timing, listenOnly: before.listenOnly };
-      page.append({ kind: "tune", old, bitrate });
-    } else if (before.listenOnly) page.append({ kind: "tune", old: { listenOnly: true } });
+    loan.begin();
   });
-  const bus = await open(spec).catch((error) => (page.finish(), Promise.reject(error)));
-  const restore = async (): Promise<void> => {
-    // A named rate stays, unless it was only for listening. The mode is always borrowed.
-    const now = listenOnly ? before : await lastingSettings(spec);
-    if (page.entries.length && now) {
-      await restoreSettings(spec, { ...now, listenOnly: before.listenOnly });
+  const bus = await open(spec).catch((error) => (loan.forget(), Promise.reject(error)));
+  forget(journal, trials);
+  loan.awaitTraffic(bus);
+  return { bus, journal, restore: () => loan.end() };
+}
+
+/** The pages of killed commands that had only tuned the adapter, the newest first. */
+function killedTrials(journal: Journal): OtherPage[] {
+  try {
+    return journal.others().filter(({ start, alive, entries }) =>
+      start.scope === "loan" && !alive &&
+      entries.every(({ kind }) => kind === "tune" || kind === "outcome")
+    );
+  } catch {
+    // Whoever needs the journal says what is wrong with it.
+    return [];
+  }
+}
+
+/** A command that names a rate takes them over. */
+function forget(journal: Journal, trials: OtherPage[]): void {
+  try {
+    for (const page of trials) journal.adopt(page)?.finish();
+  } catch { /* They stay for "recover". */ }
+}
+
+/** The interface as it was before those commands, unless someone has set it anew since. */
+function settingsBefore(trials: OtherPage[], found: Tuning): Tuning {
+  return trials.reduce((now: Tuning, { entries }) => {
+    const tunes = entries.filter((entry) => entry.kind === "tune");
+    const [first] = tunes;
+    const theirs = tunes.some(({ old, bitrate }) => [bitrate, old.bitrate].includes(now.bitrate));
+    if (!first || now.down || (first.old.bitrate && !theirs)) return now;
+    return { ...first.old.bitrate ? {} : now, listenOnly: false, ...first.old };
+  }, found);
+}
+
+interface LoanTerms {
+  journal: Journal;
+  before: Tuning;
+  asked: Tuning;
+  warn(text: string): void;
+}
+
+/** What opening a kernel interface changes, from before it is set until it is put back. */
+class InterfaceLoan {
+  readonly #spec: AdapterSpec;
+  readonly #terms: LoanTerms;
+  #page: Page | undefined;
+  /** Whether the rate, and being up, are still to be put back. */
+  #owesRate: boolean;
+
+  constructor(spec: AdapterSpec, terms: LoanTerms) {
+    const { before, asked } = terms;
+    this.#spec = spec;
+    this.#terms = terms;
+    // A rate that the kernel did not know cannot be put back.
+    this.#owesRate = Boolean(before.down || (before.bitrate && before.bitrate !== asked.bitrate));
+  }
+
+  /** Writes down what is owed, in place of what was owed before. */
+  begin(): void {
+    const { journal, before, asked } = this.#terms;
+    const earlier = this.#page;
+    this.#page = undefined;
+    if (this.#owesRate || asked.listenOnly !== Boolean(before.listenOnly)) {
+      const whole = this.#owesRate || asked.listenOnly;
+      const what = asked.listenOnly ? "listen-only" : `opening ${this.#spec.name}`;
+      this.#page = journal.open({
+        what,
+        scope: "loan",
+        bitrate: whole ? before.bitrate : undefined,
+      });
+      this.#page.append(
+        whole
+          ? { kind: "tune", old: before, bitrate: asked.bitrate }
+          : { kind: "tune", old: { listenOnly: before.listenOnly } },
+      );
     }
-    page.finish();
-  };
-  return { bus, journal, restore };
+    earlier?.finish();
+  }
+
+  /** The first frame at the named rate shows that it is the bus's. Mere listening keeps nothing. */
+  awaitTraffic(bus: Bus): void {
+    const { asked, warn } = this.#terms;
+    if (!this.#owesRate || asked.listenOnly) return;
+    const stop = bus.subscribe(({ error }) => {
+      if (error || bus.link().bitrate !== asked.bitrate) return;
+      stop();
+      this.#owesRate = false;
+      Promise.try(() => this.begin()).catch((error) => warn(messageOf(error)));
+    });
+  }
+
+  forget(): void {
+    this.#page?.finish();
+  }
+
+  async end(): Promise<void> {
+    const { before, asked, warn } = this.#terms;
+    const now = this.#page && await lastingSettings(this.#spec);
+    if (!now) return this.forget();
+    // Another rate is one that was detected, or set on purpose.
+    const back = asked.listenOnly || (this.#owesRate && now.bitrate === asked.bitrate);
+    const wanted = back ? { ...before, down: before.down || now.down } : now;
+    await restoreSettings(this.#spec, { ...wanted, listenOnly: before.listenOnly });
+    this.forget();
+    if (!back || asked.listenOnly || !asked.bitrate) return;
+    const state = before.down || !before.bitrate
+      ? "down again"
+      : `back at ${formatBitrate(before.bitrate)}`;
+    warn(
+      `No frame was heard at ${formatBitrate(asked.bitrate)}, so ${this.#spec.name} is ${state}`,
+    );
+  }
 }

@@ -32,6 +32,7 @@ async function session(bus: string, more: Partial<SessionOptions> = {}) {
   const operator = { say() {}, progress() {}, warn: (text: string) => warnings.push(text) };
   const it = await openSession(bus, { operator, ...more } as SessionOptions);
   return Object.assign(it, {
+    warnings,
     async [Symbol.asyncDispose]() {
       await it.net.close();
       assert.deepEqual([warnings, it.journal.others()], [[], []]);
@@ -89,6 +90,61 @@ kernelTest("listening leaves an interface's mode, rate and state as they were", 
     assert.equal(await settings(), before, `${mode} ${state} ${bus}`);
   }
 });
+
+kernelTest("a named rate at which nothing is heard is put back, and so is being down", async () => {
+  for (const [state, words] of [["up", "back at 125 kbit/s"], ["down", "down again"]]) {
+    const before = await set(`${BY_HAND} listen-only off`, state);
+    await using it = await session("can0@250k");
+    assert.match(await settings(), /UP.*bitrate 250000/);
+    await it.net.close();
+    assert.equal(await settings(), before);
+    assert.deepEqual(it.warnings.splice(0), [
+      `No frame was heard at 250 kbit/s, so can0 is ${words}`,
+    ]);
+  }
+});
+
+kernelTest("a named rate at which a frame is heard stays, but not the mode", async () => {
+  for (const [mode, state] of [["off", "up"], ["off", "down"], ["on", "up"]]) {
+    await set(`${BY_HAND} listen-only ${mode}`, state);
+    {
+      await using it = await session("can0@250k");
+      await sh("ip link set can1 up type can bitrate 250000 && cansend can1 707#05");
+      await until(() => it.context.monitor.seen(0).length);
+      // A kill from here on would leave only the mode for "recover".
+      assert.deepEqual(
+        it.journal.own.flatMap(({ entries }) => entries),
+        mode === "on" ? [{ kind: "tune", old: { listenOnly: true } }] : [],
+      );
+    }
+    assert.match(
+      await settings(),
+      mode === "on" ? /^UP,LISTEN-ONLY,bitrate 250000/ : /^UP,bitrate 250000/,
+    );
+  }
+});
+
+kernelTest(
+  "what a killed command set is put back by recover, with or without the rate",
+  async () => {
+    for (
+      const [state, command, bus] of [
+        ["down", "record bus.log", "can0"],
+        ["up", "record bus.log --listen-only", "can0@250k"],
+      ]
+    ) {
+      using folder = scratch();
+      const before = await set(`${BY_HAND} listen-only off`, state);
+      await using recorder = start(`${command} --bus can0@250k`, { folder });
+      await recorder.expect(/Recording/);
+      recorder.child.kill("SIGKILL");
+      await recorder.finish();
+      const { code, stdout, stderr } = await cantrip(`recover --bus ${bus}`, { folder });
+      assert.deepEqual([code, await settings()], [0, before], stdout + stderr);
+      assert.deepEqual([...Deno.readDirSync(folder.at("state/cantrip/journals"))], []);
+    }
+  },
+);
 
 kernelTest("recover gives a killed run's interface its exact timing back", async () => {
   using folder = scratch();

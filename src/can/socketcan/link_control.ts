@@ -83,6 +83,16 @@ export function readController(name: string): Controller | undefined {
   };
 }
 
+/** What {@link restoreController} needs to make it as it is now. */
+export function readSettings(name: string): Tuning | undefined {
+  const controller = readController(name);
+  return controller && settingsOf(controller);
+}
+
+function settingsOf({ state, ...settings }: Controller): Tuning {
+  return { ...settings, ...state === "down" && { down: true } };
+}
+
 /** The kernel reports the rate that its divider reaches, such as 799999. */
 function nominal(rate: number): number {
   const rounded = Math.round(rate / 5000) * 5000;
@@ -128,14 +138,14 @@ export function tuneController(name: string, tuning: Tuning, model?: Controller)
   const settings = changesRate ? timingsFor({ ...tuning, bitrate }, model ?? before) : [];
   apply(name, { settings, listenOnly, up: true });
   if (matches(readController(name))) return;
-  if (before) restoreController(name, before);
+  if (before) restoreController(name, settingsOf(before));
   throw new BusError(`${attempt}: the adapter does not support it`);
 }
 
 /** Gives the interface exactly these settings, and leaves it stopped if it was. */
-export function restoreController(name: string, wanted: Controller): boolean {
-  const { bitrate, timing, listenOnly, state } = wanted;
-  const up = state !== "down";
+export function restoreController(name: string, wanted: Tuning): boolean {
+  const { bitrate, timing, listenOnly = false, down } = wanted;
+  const up = !down;
   const restored = (): boolean => {
     const now = readController(name);
     return now?.listenOnly === listenOnly && (now.state !== "down") === up &&

@@ -88,7 +88,12 @@ export const ENTRY = v.variant("kind", [
   object({
     kind: literal("tune"),
     ...step,
-    old: object({ bitrate: optional(bitrate), listenOnly: flag, timing: optional(BIT_TIMING) }),
+    old: object({
+      bitrate: optional(bitrate),
+      listenOnly: flag,
+      timing: optional(BIT_TIMING),
+      down: flag,
+    }),
     bitrate: optional(bitrate),
   }),
   /** A change that cannot be undone. If it `lingers` in the node's RAM, a save would make it last. */
@@ -102,7 +107,12 @@ export const ENTRY = v.variant("kind", [
   }),
   /** Without one, the request may or may not have had its effect. `holds` is what was read back. */
   object({ kind: literal("outcome"), of: number(), refused: flag, holds: optional(string()) }),
-  object({ kind: literal("plan"), plan: FLEET_PLAN, bitrate: optional(bitrate) }),
+  object({
+    kind: literal("plan"),
+    plan: FLEET_PLAN,
+    bitrate: optional(bitrate),
+    timing: optional(BIT_TIMING),
+  }),
   object({ kind: literal("progress"), ...PROGRESS.entries }),
   object({ kind: literal("settled") }),
   /** A pressure controller that is to be vented. It has a page to itself, apart from the bus's. */
@@ -134,8 +144,9 @@ export type Announcement = Extract<
 export interface OpenPlan {
   plan: FleetPlan;
   progress: Progress;
-  /** The adapter's rate when it began. */
+  /** The adapter's rate and bit timing when it began. */
   bitrate?: number;
+  timing?: EntryOf<"plan">["timing"];
 }
 
 /** The plan that has begun and not settled, with its last progress. */

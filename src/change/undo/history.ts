@@ -227,7 +227,8 @@ export class History {
     const rate = progress.switching ? plan.to : plan.from;
     if (!this.#away || this.busRate === plan.from) {
       this.busRate = rate;
-      this.adapter = { ...this.adapter, bitrate: rate, tried: [plan.from, plan.to] };
+      const timing = this.adapter?.bitrate === rate ? this.adapter.timing : undefined;
+      this.adapter = { ...this.adapter, bitrate: rate, timing, tried: [plan.from, plan.to] };
     }
     this.#away = rate === this.busRate ? undefined : rate;
     for (const unit of this.units) {

@@ -44,12 +44,16 @@ function planBus(
   const listenOnly = history.adapter
     ? !busy && Boolean(history.adapter.listenOnly)
     : Boolean(adapter.listenOnly);
-  if ((busRate && busRate !== adapter.bitrate) || listenOnly !== Boolean(adapter.listenOnly)) {
+  const down = !busy && history.adapter?.down;
+  const retunes = busRate && busRate !== adapter.bitrate;
+  if (retunes || listenOnly !== Boolean(adapter.listenOnly) || (down && !adapter.down)) {
     const rate = busRate ? formatBitrate(busRate) : "its bit rate";
-    const mode = adapter.listenOnly ? ", acknowledging" : "";
-    const text = `adapter: back to ${rate}${listenOnly ? ", listen-only" : mode}`;
+    const mode = adapter.listenOnly && !down ? ", acknowledging" : "";
+    const text = `adapter: back to ${rate}${listenOnly ? ", listen-only" : mode}${
+      down ? ", down" : ""
+    }`;
     const timing = history.adapter?.bitrate === busRate ? history.adapter?.timing : undefined;
-    const tuning = { bitrate: busRate, listenOnly, ...timing && { timing } };
+    const tuning = { bitrate: busRate, listenOnly, ...timing && { timing }, ...down && { down } };
     attempt(section, seen, { kind: "tune", tuning, text });
   }
   if (history.usedLss && !lssEnded) {

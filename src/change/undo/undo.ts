@@ -102,9 +102,9 @@ export class Undo {
 
   #plan(): { history: History; sections: Section[] } {
     const { catalog, master } = this.#job.context;
-    const { bitrate, listenOnly } = master.link();
+    const { bitrate, listenOnly, state } = master.link();
     const history = new History(this.#job, catalog);
-    this.#situation.adapter = { bitrate, listenOnly };
+    this.#situation.adapter = { bitrate, listenOnly, down: state === "down" };
     // An adapter that someone has set to yet another rate since is theirs.
     const { adapter } = history;
     if (
