@@ -19,14 +19,18 @@ export class HostTime {
     this.#clock = clock;
   }
 
-  /** Both are in seconds. The result never lies in the future, and never goes back. */
+  /**
+   * Both are in seconds. The result never lies in the future, and never goes back. A gateway without
+   * a clock stamps 0.
+   */
   of(foreign: number): number {
     const arrival = this.#clock.now() / 1000;
     const last = this.#last;
     const seen = arrival - foreign;
     const known = this.#offset + (arrival - last.arrival) * DRIFT;
-    const stands = foreign <= last.foreign && arrival - last.stamp > COARSEST_TICK &&
-      arrival - last.arrival > COARSEST_TICK / 10;
+    const stands = !foreign ||
+      foreign <= last.foreign && arrival - last.stamp > COARSEST_TICK &&
+        arrival - last.arrival > COARSEST_TICK / 10;
     this.#offset = stands || seen - known > LONGEST_DELAY ? seen : Math.min(seen, known);
     const stamp = Math.max(last.stamp, Math.min(arrival, foreign + this.#offset));
     this.#last = { foreign, arrival, stamp };

@@ -1,6 +1,6 @@
 import type { Cancel, Clock } from "../base/clock.ts";
 import { type Frame, wireTime } from "./frame.ts";
-import { TransmitQueue, type Transmitter } from "./socketcan/transmit_queue.ts";
+import { TransmitQueue, type Transmitter } from "./transmit_queue.ts";
 
 /** Below the ten frames that a Linux CAN interface queues by default. */
 const WINDOW = 8;

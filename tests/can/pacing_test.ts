@@ -56,6 +56,19 @@ Deno.test("an adapter that promises echoes and gives none is paced instead", asy
   assert.equal(queue.expectsEchoes, false);
 });
 
+Deno.test("a gateway's stamps keep their spacing, also when its clock is set or it has none", async () => {
+  const clock = new VirtualClock();
+  const [time, start] = [new HostTime(clock), clock.now()];
+  const [behind, ahead] = [start / 1000 - 40 * 86400, start / 1000 + 500];
+  const frames = [[behind, 1], [behind + 0.02, 90], [behind + 0.04, 90], [7, 1000], [ahead, 2000]];
+  const times = [];
+  for (const [stamp, arrival] of [...frames, [0, 3000], [0, 3001], [0, 3002]]) {
+    await clock.run(() => sleep(clock, start + arrival - clock.now()));
+    times.push(Math.round(1000 * time.of(stamp) - start));
+  }
+  assert.deepEqual(times, [1, 21, 41, 1000, 2000, 3000, 3001, 3002]);
+});
+
 Deno.test("another clock's times become the host's, through batches, jumps and drift", async () => {
   const clock = new VirtualClock();
   const time = new HostTime(clock);

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { sleep } from "../../src/base/clock.ts";
 import { formatFrame } from "../../src/can/frame.ts";
-import { TransmitQueue } from "../../src/can/socketcan/transmit_queue.ts";
+import { TransmitQueue } from "../../src/can/transmit_queue.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
 import { frame, near } from "../support/rig.ts";
 import { VirtualClock } from "../support/virtual_clock.ts";

@@ -4,7 +4,7 @@ import { BusError, type BusEvent, type Value } from "../../mod.ts";
 import { every } from "../../src/base/clock.ts";
 import { decodeText } from "../../src/base/files/files.ts";
 import { formatFrame } from "../../src/can/frame.ts";
-import { TransmitQueue } from "../../src/can/socketcan/transmit_queue.ts";
+import { TransmitQueue } from "../../src/can/transmit_queue.ts";
 import { Engine } from "../../src/canopen/engine.ts";
 import { readEds } from "../../src/profile/formats/eds.ts";
 import { forNode } from "../../src/profile/model.ts";

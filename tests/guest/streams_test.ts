@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import type { Reading } from "../../mod.ts";
-import { GatewayClock } from "../../src/can/socketcand/gateway_clock.ts";
 import { diagnose } from "../../src/network/doctor.ts";
 import { near, PRESSURE, rigTest, take, unit } from "../support/rig.ts";
 import { count, literalNode, repeat } from "./machine.ts";
@@ -136,16 +135,6 @@ rigTest(
   },
   { restraint: "listen-only" },
 );
-
-Deno.test("a gateway's stamps keep their spacing on this computer's clock, even when its own is set", () => {
-  const [clock, now, behind] = [new GatewayClock(), 1.8e9, 1.8e9 - 40 * 86400];
-  const frames = [[behind, 0.001], [behind + 0.02, 0.09], [behind + 0.04, 0.09], [7, 1], [
-    now + 500,
-    2,
-  ]];
-  const times = frames.map(([stamp, at]) => clock.translate(stamp, now + at) - now);
-  assert.deepEqual(times.map((time) => Math.round(1000 * time)), [1, 21, 41, 1000, 2000]);
-});
 
 rigTest(
   "listening takes nothing from an identifier that a node's PDO has left",

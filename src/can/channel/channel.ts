@@ -47,6 +47,13 @@ export function settingFor<T>(name: string, bitrate: number, table: ReadonlyMap<
   throw new BusError(`Cannot set ${name} to ${formatBitrate(bitrate)}: use ${rates} kbit/s`);
 }
 
+export function noSuchAdapter(name: string): BusError {
+  return new BusError(
+    `Cannot open ${name}: there is no such adapter; plug it in, and see "cantrip adapters"`,
+    "missing",
+  );
+}
+
 /** The wire was disturbed, in the form that Linux gives it. */
 export function busErrorAt(time: number): Arrival {
   return { id: 0x80, data: new Uint8Array(8), error: true, time };

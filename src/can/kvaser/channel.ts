@@ -8,6 +8,7 @@ import {
   type Channel,
   type ChannelSettings,
   type Health,
+  noSuchAdapter,
   type OpenChannel,
   settingFor,
 } from "../channel/channel.ts";
@@ -54,12 +55,7 @@ export function kvaserOpener(name: string, number: number): OpenChannel {
     const canlib = loadCanlib(name);
     const same = kvaserPorts(canlib).filter((it) => !identity || it.identity === identity);
     const port = same.find((it) => it.number === number) ?? (identity ? same[0] : undefined);
-    if (!port) {
-      throw new BusError(
-        `Cannot open ${name}: there is no such adapter; plug it in, and see "cantrip adapters"`,
-        "missing",
-      );
-    }
+    if (!port) throw noSuchAdapter(name);
     identity = port.identity;
     return new KvaserChannel(canlib, { name, port, ...settings });
   };

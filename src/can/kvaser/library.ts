@@ -89,16 +89,13 @@ export function kvaserPorts(canlib: Canlib): KvaserPort[] {
     const capabilities = Number(integer(ITEM.capabilities, 4));
     if (capabilities & CAPABILITY.virtual) return [];
     const serial = integer(ITEM.serial, 8) || undefined;
+    const product = integer(ITEM.product, 8)?.toString(16);
     const text = item(ITEM.description, 256);
     return {
       number,
       description: text && textIn(text) || "Kvaser adapter",
       serial,
-      identity: serial &&
-          [integer(ITEM.product, 8)?.toString(16), serial, integer(ITEM.numberOnCard, 4)].join(
-            "/",
-          ) ||
-        undefined,
+      identity: serial ? [product, serial, integer(ITEM.numberOnCard, 4)].join("/") : undefined,
       canListenOnly: capabilities ? Boolean(capabilities & CAPABILITY.silent) : undefined,
     };
   });

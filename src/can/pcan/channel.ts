@@ -8,6 +8,7 @@ import {
   type Channel,
   type ChannelSettings,
   type Health,
+  noSuchAdapter,
   settingFor,
 } from "../channel/channel.ts";
 import { descriptorSignal, eventSignal, type Signal } from "../channel/signal.ts";
@@ -157,10 +158,6 @@ function initialize(
   const code = settingFor(name, bitrate, RATES);
   const condition = getValue(pcan, handle, PARAMETER.condition);
   const shared = condition !== undefined && Boolean(condition & CONDITION.occupied);
-  const absent = new BusError(
-    `Cannot open ${name}: there is no such adapter; plug it in, and see "cantrip adapters"`,
-    "missing",
-  );
   const taken = new BusError(
     `Cannot open ${name} at ${formatBitrate(bitrate)}: another program is using it; ` +
       "close PCAN-View or whatever else has it open",
@@ -168,7 +165,7 @@ function initialize(
   // The mode must be set first, or the adapter acknowledges in between.
   if (listenOnly && shared) throw taken;
   if (!shared && !setValue(pcan, handle, PARAMETER.listenOnly, listenOnly) && listenOnly) {
-    throw condition === CONDITION.absent ? absent : noListenOnly(name);
+    throw condition === CONDITION.absent ? noSuchAdapter(name) : noListenOnly(name);
   }
   const status = pcan.CAN_Initialize(handle, code, 0, 0, 0);
   if (status === NO_DRIVER) {
@@ -179,7 +176,7 @@ function initialize(
   }
   if (status && status !== STATUS.caution) {
     if (shared || IN_USE.includes(status)) throw taken;
-    if (condition === CONDITION.absent || status & BAD_HANDLE) throw absent;
+    if (condition === CONDITION.absent || status & BAD_HANDLE) throw noSuchAdapter(name);
     throw new BusError(`Cannot open ${name}: ${statusText(pcan, status)}`);
   }
   // With a caveat, the channel has kept the rate that another program gave it.

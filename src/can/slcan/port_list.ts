@@ -1,6 +1,7 @@
 /** Finds the serial ports from what the system has on record. None is opened. */
 import { basename, dirname, join } from "node:path";
 import { stat } from "../../base/files/files.ts";
+import { attribute, ifPresent, namesIn } from "../sysfs.ts";
 import type { SerialPortInfo } from "./serial_device.ts";
 import { fromWide, wide, win32 } from "./win32.ts";
 
@@ -16,25 +17,12 @@ export function listSerialPorts(root = "/"): SerialPortInfo[] {
   );
 }
 
-/** A device may go away at any moment, and then it is simply not there. */
-function ifPresent<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
-
 function pathsIn(folder: string): string[] {
-  return ifPresent(() => [...Deno.readDirSync(folder)].map(({ name }) => join(folder, name))) ?? [];
-}
-
-function attribute(folder: string, name: string): string | undefined {
-  return ifPresent(() => Deno.readTextFileSync(join(folder, name)).trim()) || undefined;
+  return namesIn(folder).map((name) => join(folder, name));
 }
 
 function linuxPorts(root: string): SerialPortInfo[] {
-  const links = pathsIn(join(root, "dev/serial/by-id")).sort();
+  const links = pathsIn(join(root, "dev/serial/by-id"));
   return pathsIn(join(root, "sys/class/tty")).flatMap((tty) => {
     const hardware = ifPresent(() => Deno.realPathSync(join(tty, "device")));
     // Consoles have no device, and type 0 is a place for a UART that the board does not have.

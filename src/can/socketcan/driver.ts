@@ -7,16 +7,17 @@ import { ERRNO, errorText, libc, watchDescriptor } from "../libc.ts";
 import type { Link, Tuning } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
+import { TransmitQueue, type Transmitter } from "../transmit_queue.ts";
 import { echoesItself } from "./interfaces.ts";
 import {
   type Controller,
   limitsOf,
   readController,
+  restoreController,
   tuneController,
   tuningObstacle,
 } from "./link_control.ts";
 import { openCanSocket, RawSocket } from "./raw_socket.ts";
-import { TransmitQueue, type Transmitter } from "./transmit_queue.ts";
 
 const WINDOW = 32;
 const RATE_UNKNOWN =
@@ -127,6 +128,7 @@ export class SocketCanBus extends ReconnectingDriver {
     if (this.outage) throw this.unusable(this.outage);
     await this.#queue.settle(this.#traits.bitrate);
     await this.disconnect(this.unusable("its settings are being changed"));
+    if (tuning.down) return this.#leaveDown(tuning);
     try {
       tuneController(this.name, tuning, this.#model);
     } finally {
@@ -136,6 +138,14 @@ export class SocketCanBus extends ReconnectingDriver {
         this.lost("the interface did not come up again");
       }
     }
+  }
+
+  #leaveDown(tuning: Tuning): void {
+    const restored = restoreController(this.name, tuning);
+    const { bitrate, timing, listenOnly } = readController(this.name) ?? {};
+    this.#traits = { ...this.#traits, bitrate, timing, listenOnly: listenOnly || undefined };
+    this.lost("it is down again, as it was before");
+    if (!restored) throw new BusError(`${this.name} could not be set as it was before`);
   }
 
   #write(frame: Frame): boolean {

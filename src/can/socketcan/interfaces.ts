@@ -1,33 +1,19 @@
 /** The kernel's CAN interfaces, as it shows them in sysfs. */
 import { basename } from "node:path";
 import type { Adapter } from "../link.ts";
+import { attribute, ifPresent, INTERFACES, namesIn } from "../sysfs.ts";
 
-const INTERFACES = "/sys/class/net";
-const ARPHRD_CAN = 280;
+const ARPHRD_CAN = "280";
 const [IFF_UP, IFF_ECHO] = [1, 1 << 18];
-
-/** An interface may go away at any moment, and a container may have no sysfs. */
-function ifPresent<T>(look: () => T): T | undefined {
-  try {
-    return look();
-  } catch {
-    return undefined;
-  }
-}
-
-function attribute(folder: string, name: string): number | undefined {
-  return ifPresent(() => Number(Deno.readTextFileSync(`${folder}/${name}`)));
-}
 
 /** Whether the driver reports a frame as sent. If not, the kernel does so when it queues one. */
 export function echoesItself(name: string): boolean | undefined {
   const flags = attribute(`${INTERFACES}/${name}`, "flags");
-  return flags === undefined ? undefined : Boolean(flags & IFF_ECHO);
+  return flags === undefined ? undefined : Boolean(Number(flags) & IFF_ECHO);
 }
 
 export function listInterfaces(root = INTERFACES): Adapter[] {
-  const names = ifPresent(() => [...Deno.readDirSync(root)].map(({ name }) => name)) ?? [];
-  return names.sort().filter((name) => attribute(`${root}/${name}`, "type") === ARPHRD_CAN).map(
+  return namesIn(root).filter((name) => attribute(`${root}/${name}`, "type") === ARPHRD_CAN).map(
     (name) => {
       const driver = ifPresent(() => basename(Deno.readLinkSync(`${root}/${name}/device/driver`)));
       const up = Boolean(Number(attribute(`${root}/${name}`, "flags")) & IFF_UP);

@@ -2,6 +2,7 @@
 import { BusError } from "../../base/errors.ts";
 import { ERROR_FLAG, EXTENDED_MASK, type Frame } from "../frame.ts";
 import { cString, ERRNO, errno, errorText, libc, O_CLOEXEC, O_NONBLOCK } from "../libc.ts";
+import { attribute, INTERFACES, namesIn } from "../sysfs.ts";
 
 const [PF_CAN, SOCK_RAW, CAN_RAW] = [29, 3, 1];
 const [SOL_SOCKET, SO_RCVBUF, SO_TIMESTAMP, SO_RCVBUFFORCE, SO_RXQ_OVFL] = [1, 8, 29, 33, 40];
@@ -10,7 +11,6 @@ const [MSG_DONTWAIT, MSG_CONFIRM] = [0x40, 0x800];
 const [SIOCGIFFLAGS, IFF_UP] = [0x8913n, 1];
 const [EXTENDED_FLAG, REMOTE_FLAG] = [0x80000000, 0x40000000];
 
-const INTERFACES = "/sys/class/net";
 const BATCH = 256;
 /** Sizes of struct mmsghdr, iovec, can_frame and canfd_frame, and room for two control messages. */
 const [HEADER, IOVEC, FRAME, FD_FRAME, CONTROL] = [64, 16, 16, 72, 64];
@@ -25,15 +25,8 @@ function upCommand(name: string): string {
 /** An interface may have further names; this is the one that the kernel lists it under. */
 export function primaryName(name: string): string {
   const index = String(libc().if_nametoindex(cString(name)));
-  const indexOf = (other: string): string =>
-    Deno.readTextFileSync(`${INTERFACES}/${other}/ifindex`).trim();
-  try {
-    return [...Deno.readDirSync(INTERFACES)].find((it) =>
-      it.isSymlink && indexOf(it.name) === index
-    )?.name ?? name;
-  } catch {
-    return name;
-  }
+  return namesIn(INTERFACES).find((it) => attribute(`${INTERFACES}/${it}`, "ifindex") === index) ??
+    name;
 }
 
 /** Opens a socket that is bound to an interface that is up, and returns its descriptor. */

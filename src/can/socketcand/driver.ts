@@ -7,7 +7,6 @@ import type { Link } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
 import { decodeReceived, encodeSend } from "./codec.ts";
-import { GatewayClock } from "./gateway_clock.ts";
 import { TextConnection } from "./text_connection.ts";
 
 const CONNECT_MS = 3000;
@@ -35,7 +34,6 @@ export class SocketcandBus extends ReconnectingDriver {
     flushed: () => this.#connection?.flushed(),
     stalled: () => this.unusable("the gateway takes no more data"),
   });
-  readonly #clock = new GatewayClock();
   #connection: TextConnection | undefined;
   #stopEchoes: Cancel | undefined;
   #quietTicks = 0;
@@ -81,11 +79,10 @@ export class SocketcandBus extends ReconnectingDriver {
       this.#hasHeard = false;
       this.#stopEchoes = every(systemClock, ECHO_MS, () => this.#checkAlive());
     } catch (error) {
-      const cause = error instanceof Deno.errors.ConnectionRefused
-        ? `the connection was refused; is socketcand running there, with ${channel}?`
-        : timeout.signal.aborted
-        ? "no answer; check the address and the network"
-        : messageOf(error);
+      let cause = messageOf(error);
+      if (error instanceof Deno.errors.ConnectionRefused) {
+        cause = `the connection was refused; is socketcand running there, with ${channel}?`;
+      } else if (timeout.signal.aborted) cause = "no answer; check the address and the network";
       throw new BusError(`Cannot open ${this.name}: ${cause}`, "missing");
     } finally {
       cancel();
@@ -147,9 +144,6 @@ export class SocketcandBus extends ReconnectingDriver {
       if (frame.time !== undefined) frame.time = this.#time.of(frame.time);
       if (!frame.error) {
         [this.#unanswered, this.#hasHeard] = [0, true];
-        if (frame.time !== undefined) {
-          frame.time = this.#clock.translate(frame.time, systemClock.now() / 1000);
-        }
         this.#queue.heard(frame);
       }
       this.deliver(frame);

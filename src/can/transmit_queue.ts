@@ -1,5 +1,5 @@
-import { type Cancel, type Clock, sleep } from "../../base/clock.ts";
-import { type Frame, wireTime } from "../frame.ts";
+import { type Cancel, type Clock, sleep } from "../base/clock.ts";
+import { type Frame, wireTime } from "./frame.ts";
 
 interface QueuedFrame {
   frame: Frame;
