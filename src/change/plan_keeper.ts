@@ -153,7 +153,7 @@ export class PlanKeeper {
     const retuned = this.#log.entries.some((it) =>
       it.kind === "tune" || (it.kind === "plan" && it.plan.kind === "rebaud")
     );
-    if (listenOnly || (retuned && open.bitrate && open.bitrate !== bitrate)) {
+    if (listenOnly || (retuned && open.bitrate && (open.bitrate !== bitrate || exact))) {
       await master.tune({ bitrate: open.bitrate });
     }
     const settled = await this.#site.fleet.settle({ ...context, master }, {

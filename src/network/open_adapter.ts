@@ -54,14 +54,15 @@ export async function openWithJournal(
   const trials = spec.bitrate ? killedTrials(journal) : [];
   const before = settingsBefore(trials, found);
   const loan = new InterfaceLoan(spec, { journal, before, asked: { bitrate, listenOnly }, warn });
-  journal.exclusively(() => {
-    const changes = bitrate !== found.bitrate || listenOnly !== found.listenOnly;
+  const changes = bitrate !== found.bitrate || listenOnly !== found.listenOnly;
+  const announce = (): void => {
     const other = changes && journal.others().find(({ alive }) => alive);
     if (other) {
       throw new BusyError(`Refused: ${name} must stay as it is. ${journal.describe(other)}`);
     }
     loan.begin();
-  });
+  };
+  if (changes || loan.owes) journal.exclusively(announce);
   const bus = await open(spec).catch((error) => (loan.forget(), Promise.reject(error)));
   forget(journal, trials);
   loan.awaitTraffic(bus);
@@ -122,12 +123,17 @@ class InterfaceLoan {
     this.#owesRate = Boolean(before.down || (before.bitrate && before.bitrate !== asked.bitrate));
   }
 
+  get owes(): boolean {
+    const { before, asked } = this.#terms;
+    return this.#owesRate || asked.listenOnly !== Boolean(before.listenOnly);
+  }
+
   /** Writes down what is owed, in place of what was owed before. */
   begin(): void {
     const { journal, before, asked } = this.#terms;
     const earlier = this.#page;
     this.#page = undefined;
-    if (this.#owesRate || asked.listenOnly !== Boolean(before.listenOnly)) {
+    if (this.owes) {
       const whole = this.#owesRate || asked.listenOnly;
       const what = asked.listenOnly ? "listen-only" : `opening ${this.#spec.name}`;
       this.#page = journal.open({

@@ -5,7 +5,7 @@
 import assert from "node:assert/strict";
 import { readController } from "../../src/can/socketcan/link_control.ts";
 import { ROOT, scratch } from "../support/files.ts";
-import { CANTRIP, cantrip, execute, Running, start, until } from "../support/process.ts";
+import { CANTRIP, cantrip, execute, start, until } from "../support/process.ts";
 import { frame } from "../support/rig.ts";
 import { kernelTest, sh, simulator, socket } from "./kernel.ts";
 
@@ -95,41 +95,29 @@ kernelTest("a re-baud changes the rate of a real interface", async () => {
   assert.match(await details("can0"), /bitrate 500000/);
 });
 
-kernelTest(
-  "a killed re-baud that is reversed gives the interface its exact timing back",
-  async () => {
-    using folder = scratch({
-      "bench.yaml": "format: 1\nnodes: [{ profile: ds-can-01 }]\n",
-    });
-    await sh("ip link set can0 down");
-    await sh("ip link set can0 up type can tq 500 prop-seg 3 phase-seg1 7 phase-seg2 5 sjw 3");
-    const timing = async () => (await details("can0")).match(/bitrate \d+.*|tq \d+.*/g);
-    const before = await timing();
-    await using _sim = await simulator("bench.yaml --bus can0", folder);
-    {
-      // It tries the adapter at the new rate before it tells any node, and dies there.
-      await using _run = new Running([
-        ...CANTRIP.slice(0, -1),
-        folder.write(
-          "die.ts",
-          `
-      import { connect } from "${ROOT}/mod.ts";
-      import { SocketCanBus } from "${ROOT}/src/can/socketcan/driver.ts";
-      const { tune } = SocketCanBus.prototype;
-      SocketCanBus.prototype.tune = function (tuning) {
-        return tune.call(this, tuning).then(() => Deno.kill(Deno.pid, "SIGKILL"));
-      };
-      await (await connect("can0", { timeout: 3000 })).rebaud(1e6);
-    `,
-        ),
-      ], { folder });
-      await _run.finish();
-    }
+/** A re-baud tries the adapter at the new rate before it tells any node. This one dies there. */
+const DYING_REBAUD = `import { connect } from "${ROOT}/mod.ts";
+import { SocketCanBus } from "${ROOT}/src/can/socketcan/driver.ts";
+const { tune } = SocketCanBus.prototype;
+SocketCanBus.prototype.tune = function (tuning) {
+  return tune.call(this, tuning).then(() => Deno.kill(Deno.pid, "SIGKILL"));
+};
+await (await connect("can0", { timeout: 3000 })).rebaud(1e6);`;
+
+kernelTest("a killed re-baud that is reversed gives back the exact timing", async () => {
+  using folder = scratch({ "die.ts": DYING_REBAUD });
+  await sh("ip link set can0 down");
+  await sh("ip link set can0 up type can tq 500 prop-seg 3 phase-seg1 7 phase-seg2 5 sjw 3");
+  const timing = async () => (await details("can0")).match(/bitrate \d+.*|tq \d+.*/g);
+  const before = await timing();
+  await using _sim = await simulator("ds-can-01 --bus can0", folder);
+  for (const bus of ["can0", "can0@125k"]) {
+    await execute([...CANTRIP.slice(0, -1), "die.ts"], { folder });
     assert.match(await details("can0"), /bitrate 1000000/);
-    const { code, stderr } = await cantrip("recover --bus can0 --timeout 3s", { folder });
+    const { code, stderr } = await cantrip(`recover --bus ${bus} --timeout 3s`, { folder });
     assert.deepEqual([code, await timing()], [0, before], stderr);
-  },
-);
+  }
+});
 
 kernelTest(
   "a dry run leaves an interface's rate alone, and recover ends a killed listen-only",

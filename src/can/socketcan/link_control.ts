@@ -121,12 +121,13 @@ export function limitsOf(name: string): Pick<Link, "canListenOnly" | "doubtfulRa
 
 /** Takes the interface down, changes it, brings it up and reads the settings back. */
 export function tuneController(name: string, tuning: Tuning, model?: Controller): void {
-  const { bitrate, listenOnly = false } = tuning;
+  const { bitrate, timing, listenOnly = false } = tuning;
   const before = readController(name);
   const matches = (now: Controller | undefined): boolean =>
     now?.listenOnly === listenOnly && now.bitrate === (bitrate ?? before?.bitrate) &&
     now.state !== "down" && now.state !== "bus-off";
-  if (matches(before)) return;
+  const changesTiming = timing && !sameTiming(timing, before?.timing);
+  if (matches(before) && !changesTiming) return;
   const wanted = [bitrate && formatBitrate(bitrate), listenOnly && "listen-only mode"];
   const attempt = `Cannot set ${name} to ${wanted.filter(Boolean).join(" in ") || "normal mode"}`;
   const obstacle = tuningObstacle(name);
@@ -135,7 +136,9 @@ export function tuneController(name: string, tuning: Tuning, model?: Controller)
   const changesRate = bitrate && bitrate !== before?.bitrate;
   if (changesRate && doubtfulRates?.includes(bitrate)) throw doubtfulRate(name, bitrate);
   if (listenOnly && !before?.listenOnly && canListenOnly === false) throw noListenOnly(name);
-  const settings = changesRate ? timingsFor({ ...tuning, bitrate }, model ?? before) : [];
+  const settings = bitrate && (changesRate || changesTiming)
+    ? timingsFor({ bitrate, timing }, model ?? before)
+    : [];
   apply(name, { settings, listenOnly, up: true });
   if (matches(readController(name))) return;
   if (before) restoreController(name, settingsOf(before));
@@ -150,11 +153,15 @@ export function restoreController(name: string, wanted: Tuning): boolean {
     const now = readController(name);
     return now?.listenOnly === listenOnly && (now.state !== "down") === up &&
       (!bitrate ||
-        now.bitrate === bitrate && JSON.stringify(now.timing) === JSON.stringify(timing));
+        now.bitrate === bitrate && sameTiming(now.timing, timing));
   };
   if (restored()) return true;
   apply(name, { settings: bitrate ? timingsFor({ bitrate, timing }) : [], listenOnly, up });
   return restored();
+}
+
+function sameTiming(a: BitTiming | undefined, b: BitTiming | undefined): boolean {
+  return JSON.stringify(a) === JSON.stringify(b);
 }
 
 /** The first of `settings` that the kernel takes counts. */
