@@ -38,7 +38,9 @@ int main(int argc, char **argv) {
   long long start = now();
   for (unsigned number = 0; number < count; number++) {
     long long due = start + (number + 1) * SECOND / rate;
-    clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &(struct timespec){ due / SECOND, due % SECOND }, NULL);
+    struct timespec wake = { due / SECOND, due % SECOND };
+    /* Even a sleep that is over gives up the processor, and a late sender must catch up. */
+    if (now() < due) clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &wake, NULL);
     memcpy(frame.data, &number, sizeof number);
     if (write(fd, &frame, sizeof frame) < 0) return perror(argv[1]), 1;
   }
