@@ -63,8 +63,7 @@ Deno.test("a folder shows its job in about a dozen files", () => {
   const halls = [...Map.groupBy(SOURCE, ({ name }) => dirname(name))].filter(([, files]) =>
     files.length > 15
   );
-  // The command line has one file for each command.
-  assert.deepEqual(halls.map(([folder]) => folder), ["cli"]);
+  assert.deepEqual(halls.map(([folder]) => folder), []);
 });
 
 Deno.test("each dependency's version stands in one place", () => {

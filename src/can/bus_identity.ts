@@ -1,5 +1,4 @@
 /** Tells whether two values of `--bus` are one bus: they are if they share a key. */
-import { isIP } from "node:net";
 import { join, resolve } from "node:path";
 import { stat } from "../base/files/files.ts";
 import { type AdapterSpec, parseBusSpec } from "./open.ts";
@@ -7,6 +6,7 @@ import { windowsPortName } from "./slcan/serial_device.ts";
 
 const SERIAL_LINKS = "/dev/serial/by-id";
 const INTERFACES = "/sys/class/net";
+const IP_ADDRESS = /^\d+(\.\d+){3}$|:/;
 const THIS_MACHINE = "127.0.0.1";
 
 /** The keys that can be had without asking a name server. */
@@ -28,7 +28,7 @@ export async function keysOf(spec: AdapterSpec): Promise<string[]> {
     const port = kvaserPorts(loadCanlib(spec.name)).find(({ number }) => number === spec.channel);
     return [spec.name, ...port?.identity ? [`kvaser:${port.identity}`] : []];
   }
-  if (spec.kind !== "socketcand" || isIP(spec.hostname)) return spellingsOf(spec.name);
+  if (spec.kind !== "socketcand" || IP_ADDRESS.test(spec.hostname)) return spellingsOf(spec.name);
   const { lookup } = await import("node:dns/promises");
   const found = await lookup(spec.hostname, { all: true }).catch(() => []);
   return gatewayNames(spec, [spec.hostname, ...found.map(({ address }) => address)]);

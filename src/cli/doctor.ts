@@ -1,9 +1,9 @@
 import { BusError } from "../base/errors.ts";
 import type { Finding } from "../network/doctor.ts";
 import { type Colour, isTerminal, print, screenSize, wrap } from "../terminal/screen.ts";
+import { connect } from "./connection.ts";
 import { interruption } from "./interruption.ts";
 import { Failed, output, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
 
 const COLOURS: Record<Finding["level"], Colour | undefined> = {
   ok: undefined,

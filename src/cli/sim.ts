@@ -11,11 +11,11 @@ import type { Bench } from "../sim/bench.ts";
 import type { PaceServer } from "../sim/controller/server.ts";
 import type { PlcReport } from "../sim/plc/spec.ts";
 import { notify } from "../terminal/screen.ts";
+import { stdin } from "./connection.ts";
 import { interruption } from "./interruption.ts";
 import { argument, busOf, type Globals, output, type Program } from "./options.ts";
-import { stdin } from "./shared.ts";
 
-interface Address {
+interface Endpoint {
   hostname: string;
   port: number;
 }
@@ -23,7 +23,7 @@ interface Address {
 const LOOPBACK = "127.0.0.1";
 const SCPI_PORT = 5025;
 
-function parseAddress(text: string, usual = SOCKETCAND_PORT): Address {
+function parseEndpoint(text: string, usual = SOCKETCAND_PORT): Endpoint {
   const [, host, port] = /^(?:(\[.*\]|[^:]*):)?(\d+)$/.exec(text) ?? [text, text, usual];
   if (Number(port) > 65535) {
     throw new UsageError(`"${text}" is no address; use one such as ${LOOPBACK}:${usual}`);
@@ -38,19 +38,19 @@ export function addSim(program: Program): void {
     .option(
       "--listen [host:port]",
       `serve them by socketcand, on ${LOOPBACK}:${SOCKETCAND_PORT} by default`,
-      argument(parseAddress),
+      argument(parseEndpoint),
     )
     .option(
       "--controller [host:port]",
       `also serve a pressure controller, on ${LOOPBACK}:${SCPI_PORT} by default`,
-      argument((text) => parseAddress(text, SCPI_PORT)),
+      argument((text) => parseEndpoint(text, SCPI_PORT)),
     )
     .action(async (name, { listen, controller }) => {
       const { Bench } = await import("../sim/bench.ts");
       const { COMMAND_HELP } = await import("../sim/commands.ts");
       const globals = program.opts();
       const layout = await benchSpec(name, await loadCatalog(globals.profile));
-      const address = listen === true ? parseAddress(String(SOCKETCAND_PORT)) : listen;
+      const address = listen === true ? parseEndpoint(String(SOCKETCAND_PORT)) : listen;
       const { medium, bus, close } =
         await (address ? serve(address, layout.bitrate) : plugIn(globals));
       const bench = new Bench(layout, { clock: systemClock, medium });
@@ -90,7 +90,7 @@ interface Outlet {
   close(): Promise<void>;
 }
 
-async function serve(address: Address, bitrate: number): Promise<Outlet> {
+async function serve(address: Endpoint, bitrate: number): Promise<Outlet> {
   const { serveSocketcand } = await import("../can/socketcand/server.ts");
   const wire = new Wire(systemClock);
   const { port, close } = serveSocketcand(address, () => new VirtualBus(wire, bitrate));
@@ -98,7 +98,7 @@ async function serve(address: Address, bitrate: number): Promise<Outlet> {
   return { medium: wire, bus: `socketcand://${host}:${port}/can0`, close };
 }
 
-async function serveController(bench: Bench, address: Address | true): Promise<PaceServer> {
+async function serveController(bench: Bench, address: Endpoint | true): Promise<PaceServer> {
   const { servePace } = await import("../sim/controller/server.ts");
   const { manifoldOf } = await import("../sim/controller/manifold.ts");
   return servePace(

@@ -2,9 +2,9 @@ import { UsageError } from "../base/errors.ts";
 import { parseDuration } from "../base/numbers.ts";
 import type { Operator } from "../device/operator.ts";
 import { notify } from "../terminal/screen.ts";
+import { open, operatorFor } from "./connection.ts";
 import { interruption } from "./interruption.ts";
 import { argument, output, type Program } from "./options.ts";
-import { open, operatorFor } from "./shared.ts";
 
 function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);

@@ -34,11 +34,13 @@ const UNATTENDED: Operator = {
 /** Opens a bus: `can0`, `slcan:/dev/ttyACM0@125k`, `socketcand://host/can0`, `sim` or `sim:bench.yaml`. */
 export async function connect(bus: string, options: ConnectOptions = {}): Promise<Network> {
   // Every recipe loads this file, and has no use for the engine.
-  const { openSession } = await import("./session.ts");
+  const [{ openSession }, { unfinishedNotices }] = await Promise.all([
+    import("./session.ts"),
+    import("./unfinished.ts"),
+  ]);
   const operator = { ...UNATTENDED, ...options.operator };
   const restraint = options.passive ? "passive" : undefined;
-  const { net, journal } = await openSession(bus, { ...options, operator, restraint });
-  const notice = journal.notice();
-  if (notice) operator.warn(notice);
-  return net;
+  const session = await openSession(bus, { ...options, operator, restraint });
+  for (const notice of unfinishedNotices(session)) operator.warn(notice);
+  return session.net;
 }

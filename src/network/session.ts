@@ -32,6 +32,8 @@ export interface SessionOptions {
   restraint?: Restraint;
   /** The most milliseconds to listen for other masters. */
   listen?: number;
+  /** The bus came into being with this connection. */
+  fresh?: boolean;
   /** Opening must not change the adapter. */
   dryRun?: boolean;
   clock?: Clock;
@@ -84,7 +86,7 @@ export async function openSession(bus: string, options: SessionOptions): Promise
   return assemble(
     { bus: adapter, catalog: known, journal: new Journal(spec.name), bench },
     // Nobody but its own PLC can be on a bench in this process.
-    { listen: layout.plc ? undefined : 0, ...options },
+    { listen: layout.plc ? undefined : 0, fresh: true, ...options },
   );
 }
 
@@ -93,11 +95,11 @@ export function assemble(
     catalog: Catalog;
     bench?: Bench;
   },
-  { operator, timeout, clock, restraint, listen, signal = (): undefined => undefined }:
+  { operator, timeout, clock, restraint, listen, fresh, signal = (): undefined => undefined }:
     SessionOptions,
 ): Session {
   const unobtrusive = Boolean(restraint);
-  const engine = new Engine(bus, { clock, timeout, gaps: catalog.gaps(), unobtrusive });
+  const engine = new Engine(bus, { clock, timeout, gaps: catalog.gaps(), fresh, unobtrusive });
   const master = restrainedMaster(engine, restraint);
   const monitor = new Monitor(master);
   const listener = new TrafficListener(master, listen);

@@ -1,11 +1,11 @@
-import { hex } from "../base/bytes.ts";
-import { unless } from "../base/errors.ts";
-import { parseNode } from "../base/numbers.ts";
-import { table } from "../base/text.ts";
-import { isAbsent } from "../canopen/sdo/abort_codes.ts";
+import { hex } from "../../base/bytes.ts";
+import { unless } from "../../base/errors.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { table } from "../../base/text.ts";
+import { isAbsent } from "../../canopen/sdo/abort_codes.ts";
+import { connect } from "../connection.ts";
+import { argument, output, type Program } from "../options.ts";
 import { AS, SDO_IDS } from "./object_options.ts";
-import { argument, output, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
 
 export function addErrors(program: Program): void {
   program.command("errors")

@@ -1,20 +1,16 @@
-/** How commands open the bus, and change things on it. */
+/** How commands open the bus. */
 import { BusError } from "../base/errors.ts";
 import { parseDuration } from "../base/numbers.ts";
 import { NoListenOnly } from "../can/bus.ts";
 import { parseBusSpec } from "../can/open.ts";
-import { describeDryRun } from "../change/dry_run.ts";
-import { type Terms, transact } from "../change/transact.ts";
-import { describeRecovery } from "../change/undo/report.ts";
 import type { Operator } from "../device/operator.ts";
-import { Network } from "../network/network.ts";
 import { openSession, type Session, type SessionOptions } from "../network/session.ts";
 import { unfinishedNotices } from "../network/unfinished.ts";
 import { askOnStdin, terminalOperator } from "../terminal/operator.ts";
 import { notify } from "../terminal/screen.ts";
 import { StdinLines } from "../terminal/stdin_lines.ts";
-import { interrupted, interruption } from "./interruption.ts";
-import { busOf, type Globals, output } from "./options.ts";
+import { interrupted } from "./interruption.ts";
+import { busOf, type Globals } from "./options.ts";
 
 export const stdin = new StdinLines();
 
@@ -71,21 +67,4 @@ export async function connectToSearch(globals: Globals): Promise<Session & Async
   });
   mentionUnfinished(session);
   return session;
-}
-
-/** Runs a change with a journal, undoing it if it fails; or, as a dry run, prints what it would do. */
-export async function transaction<T>(
-  session: Session,
-  { globals, ...terms }: { globals: Globals } & Pick<Terms, "what" | "scope" | "dryRun">,
-  change: (net: Network) => Promise<T>,
-): Promise<T | undefined> {
-  const { dryRun } = terms;
-  interruption();
-  const outcome = await transact(session, terms, (backend) => change(new Network(backend)));
-  const undoing = outcome.recovery && describeRecovery(outcome.recovery);
-  if (undoing) notify(undoing);
-  if (outcome.error !== undefined) throw outcome.error;
-  if (!dryRun) return outcome.result;
-  output(globals, { dryRun, changes: outcome.changes }, describeDryRun(outcome));
-  return undefined;
 }

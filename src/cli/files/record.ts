@@ -1,12 +1,12 @@
-import { every, sleep } from "../base/clock.ts";
-import { FileError } from "../base/errors.ts";
-import { LineFile } from "../base/files/line_file.ts";
-import { count } from "../base/text.ts";
-import { notify } from "../terminal/screen.ts";
-import { formatCandump, interfaceName } from "../trace/formats/candump.ts";
-import { interruption } from "./interruption.ts";
-import { busOf, DURATION, output, type Program } from "./options.ts";
-import { mentionUnfinished, open } from "./shared.ts";
+import { every, sleep } from "../../base/clock.ts";
+import { FileError } from "../../base/errors.ts";
+import { LineFile } from "../../base/files/line_file.ts";
+import { count } from "../../base/text.ts";
+import { notify } from "../../terminal/screen.ts";
+import { formatCandump, interfaceName } from "../../trace/formats/candump.ts";
+import { mentionUnfinished, open } from "../connection.ts";
+import { interruption } from "../interruption.ts";
+import { busOf, DURATION, output, type Program } from "../options.ts";
 
 /** The most that a kill can cost. */
 const FLUSH_MS = 50;

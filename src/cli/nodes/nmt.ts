@@ -1,11 +1,12 @@
 import { Argument } from "@commander-js/extra-typings";
-import { parseNode } from "../base/numbers.ts";
-import { NMT_COMMANDS } from "../canopen/nmt.ts";
-import type { Network } from "../network/network.ts";
-import type { NmtResult } from "../network/nmt_control.ts";
-import { formatStates } from "../terminal/tables.ts";
-import { DRY_RUN, output, type Program } from "./options.ts";
-import { connect, transaction } from "./shared.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { NMT_COMMANDS } from "../../canopen/nmt.ts";
+import type { Network } from "../../network/network.ts";
+import type { NmtResult } from "../../network/nmt_control.ts";
+import { formatStates } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { DRY_RUN, output, type Program } from "../options.ts";
+import { transaction } from "../transaction.ts";
 
 export function addNmt(program: Program): void {
   program.command("nmt")

@@ -1,12 +1,12 @@
 import { join } from "node:path";
-import { CantripError, UsageError } from "../base/errors.ts";
-import { stat } from "../base/files/files.ts";
-import { stateFolder } from "../base/files/paths.ts";
-import { parseInteger } from "../base/numbers.ts";
-import { count, printable, table } from "../base/text.ts";
-import type { PastRun } from "../report/history.ts";
-import { notify } from "../terminal/screen.ts";
-import { argument, output, type Program } from "./options.ts";
+import { CantripError, UsageError } from "../../base/errors.ts";
+import { stat } from "../../base/files/files.ts";
+import { stateFolder } from "../../base/files/paths.ts";
+import { parseInteger } from "../../base/numbers.ts";
+import { count, printable, table } from "../../base/text.ts";
+import type { PastRun } from "../../report/history.ts";
+import { notify } from "../../terminal/screen.ts";
+import { argument, output, type Program } from "../options.ts";
 
 function parseSerial(text: string): number {
   const serial = Number(parseInteger(text) ?? NaN);
@@ -20,7 +20,7 @@ export function addHistory(program: Program): void {
     .argument("<serial>", "its serial number", argument(parseSerial))
     .option("--record-dir <dir>", "where the records are")
     .action(async (serial, { recordDir }) => {
-      const { readHistory, sensorKey } = await import("../report/history.ts");
+      const { readHistory, sensorKey } = await import("../../report/history.ts");
       const folder = recordDir ?? join(stateFolder(), "runs");
       const { runs, skipped } = recordDir !== undefined || stat(folder)
         ? readHistory(folder, serial)

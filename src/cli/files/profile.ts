@@ -1,11 +1,16 @@
-import { replaceFile } from "../base/files/files.ts";
-import { parseNode } from "../base/numbers.ts";
-import { count } from "../base/text.ts";
-import { loadCatalog, profileByNameOrFile, readProfile } from "../profile/load.ts";
-import type { Profile } from "../profile/model.ts";
-import { formatHeadings, formatProfile, headingOf, profileData } from "../terminal/profile_view.ts";
-import { notify, writeRaw } from "../terminal/screen.ts";
-import { argument, output, type Program } from "./options.ts";
+import { replaceFile } from "../../base/files/files.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { count } from "../../base/text.ts";
+import { loadCatalog, profileByNameOrFile, readProfile } from "../../profile/load.ts";
+import type { Profile } from "../../profile/model.ts";
+import {
+  formatHeadings,
+  formatProfile,
+  headingOf,
+  profileData,
+} from "../../terminal/profile_view.ts";
+import { notify, writeRaw } from "../../terminal/screen.ts";
+import { argument, output, type Program } from "../options.ts";
 
 export function addProfile(program: Program): void {
   const group = program.command("profile").description(
@@ -56,7 +61,9 @@ export function addProfile(program: Program): void {
     .argument("<name|file>")
     .option("--out <file>", "write it to a file")
     .action(async (name, { out }) => {
-      const text = (await import("../profile/formats/eds_export.ts")).formatEds(await load(name));
+      const text = (await import("../../profile/formats/eds_export.ts")).formatEds(
+        await load(name),
+      );
       if (out === undefined) writeRaw(Deno.stdout, text);
       else replaceFile(out, text);
     });

@@ -1,13 +1,14 @@
-import { UsageError } from "../base/errors.ts";
-import { readBytes } from "../base/files/files.ts";
-import { parseNode } from "../base/numbers.ts";
-import { MAX_TRANSFER_BYTES } from "../canopen/sdo/codec.ts";
-import type { Written } from "../device/objects/access.ts";
-import type { Network } from "../network/network.ts";
-import { formatWritten } from "../terminal/tables.ts";
+import { UsageError } from "../../base/errors.ts";
+import { readBytes } from "../../base/files/files.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { MAX_TRANSFER_BYTES } from "../../canopen/sdo/codec.ts";
+import type { Written } from "../../device/objects/access.ts";
+import type { Network } from "../../network/network.ts";
+import { formatWritten } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { argument, DRY_RUN, output, type Program } from "../options.ts";
+import { transaction } from "../transaction.ts";
 import { AS, BLOCK, SDO_IDS, TYPE } from "./object_options.ts";
-import { argument, DRY_RUN, output, type Program } from "./options.ts";
-import { connect, transaction } from "./shared.ts";
 
 export function addWrite(program: Program): void {
   program.command("write")

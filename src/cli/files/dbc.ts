@@ -1,8 +1,8 @@
-import { CantripError } from "../base/errors.ts";
-import { Directory } from "../device/directory.ts";
-import { notify } from "../terminal/screen.ts";
-import { output, parseNodes, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
+import { CantripError } from "../../base/errors.ts";
+import { Directory } from "../../device/directory.ts";
+import { notify } from "../../terminal/screen.ts";
+import { connect } from "../connection.ts";
+import { output, parseNodes, type Program } from "../options.ts";
 
 export function addDbc(program: Program): void {
   program.command("dbc")
@@ -11,8 +11,8 @@ export function addDbc(program: Program): void {
     .action(async (words) => {
       const [globals, nodes] = [program.opts(), parseNodes(words)];
       const [{ formatDbc }, { surveyPdos }] = await Promise.all([
-        import("../report/dbc.ts"),
-        import("../report/pdo_messages.ts"),
+        import("../../report/dbc.ts"),
+        import("../../report/pdo_messages.ts"),
       ]);
       await using session = await connect(globals);
       const clients = await new Directory(session.context).openAll(nodes);

@@ -1,11 +1,11 @@
 /** The options that `read` and `write` share. */
 import { Option } from "@commander-js/extra-typings";
-import { UsageError } from "../base/errors.ts";
-import { parseInteger } from "../base/numbers.ts";
-import { MAX_COB_ID } from "../canopen/cob_id.ts";
-import type { SdoIds } from "../canopen/master.ts";
-import { parseType } from "../device/objects/access.ts";
-import { argument } from "./options.ts";
+import { UsageError } from "../../base/errors.ts";
+import { parseInteger } from "../../base/numbers.ts";
+import { MAX_COB_ID } from "../../canopen/cob_id.ts";
+import type { SdoIds } from "../../canopen/master.ts";
+import { parseType } from "../../device/objects/access.ts";
+import { argument } from "../options.ts";
 
 function parseIds(text: string): SdoIds {
   const [request, response, ...rest] = text.split(",").map((part) =>

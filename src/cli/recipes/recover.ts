@@ -1,12 +1,12 @@
-import { capitalize } from "../base/text.ts";
-import { discard, previewRecovery, recover } from "../change/recover.ts";
-import { describeRecovery, joinReports } from "../change/undo/report.ts";
-import { ControllerJournal } from "../network/controller/journal.ts";
-import type { Session } from "../network/session.ts";
-import { notify } from "../terminal/screen.ts";
-import { interruption } from "./interruption.ts";
-import { busOf, DRY_RUN, Failed, type Globals, output, type Program } from "./options.ts";
-import { open } from "./shared.ts";
+import { capitalize } from "../../base/text.ts";
+import { discard, previewRecovery, recover } from "../../change/recover.ts";
+import { describeRecovery, joinReports } from "../../change/undo/report.ts";
+import { ControllerJournal } from "../../network/controller/journal.ts";
+import type { Session } from "../../network/session.ts";
+import { notify } from "../../terminal/screen.ts";
+import { open } from "../connection.ts";
+import { interruption } from "../interruption.ts";
+import { busOf, DRY_RUN, Failed, type Globals, output, type Program } from "../options.ts";
 
 export function addRecover(program: Program): void {
   program.command("recover")

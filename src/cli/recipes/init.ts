@@ -1,11 +1,11 @@
-import { output, type Program } from "./options.ts";
+import { output, type Program } from "../options.ts";
 
 export function addInit(program: Program): void {
   program.command("init")
     .description("start a folder of recipes, with types, an example and a test")
     .argument("<dir>", "it may exist already; no file of yours is replaced")
     .action(async (folder) => {
-      const created = (await import("../recipe/scaffold.ts")).scaffold(folder);
+      const created = (await import("../../recipe/scaffold.ts")).scaffold(folder);
       const steps = [
         `cd ${folder}`,
         "cantrip run set-alarm.ts --bus sim --node 16",

@@ -1,10 +1,11 @@
-import { describeTraffic, LISTEN } from "../canopen/guest/traffic.ts";
-import { describeDetection } from "../network/detect.ts";
-import { notify } from "../terminal/screen.ts";
-import { formatScan } from "../terminal/tables.ts";
-import { interruption } from "./interruption.ts";
-import { DRY_RUN, Failed, output, type Program } from "./options.ts";
-import { connect, connectToSearch, transaction } from "./shared.ts";
+import { describeTraffic, LISTEN } from "../../canopen/guest/traffic.ts";
+import { describeDetection } from "../../network/detect.ts";
+import { notify } from "../../terminal/screen.ts";
+import { formatScan } from "../../terminal/tables.ts";
+import { connect, connectToSearch } from "../connection.ts";
+import { interruption } from "../interruption.ts";
+import { DRY_RUN, Failed, output, type Program } from "../options.ts";
+import { transaction } from "../transaction.ts";
 
 export function addScan(program: Program): void {
   program.command("scan")

@@ -1,8 +1,8 @@
 import { Option } from "@commander-js/extra-typings";
-import { parseNode } from "../base/numbers.ts";
-import { loadCatalog, profileByNameOrFile } from "../profile/load.ts";
-import type { Profile } from "../profile/model.ts";
-import { collect, type Program, splitList } from "./options.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { loadCatalog, profileByNameOrFile } from "../../profile/load.ts";
+import type { Profile } from "../../profile/model.ts";
+import { collect, type Program, splitList } from "../options.ts";
 
 export function addDecode(program: Program): void {
   program.command("decode")
@@ -32,8 +32,8 @@ export function addDecode(program: Program): void {
     .action(async (path, options) => {
       const globals = program.opts();
       const [{ showLog }, { parseService }, catalog] = await Promise.all([
-        import("../terminal/log_view.ts"),
-        import("../trace/services.ts"),
+        import("../../terminal/log_view.ts"),
+        import("../../trace/services.ts"),
         loadCatalog(globals.profile),
       ]);
       const [stated, nodes] = [new Map<number, Profile>(), [] as number[]];

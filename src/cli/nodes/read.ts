@@ -1,10 +1,10 @@
-import { replaceFile } from "../base/files/files.ts";
-import { parseNode } from "../base/numbers.ts";
-import { count } from "../base/text.ts";
-import { formatObject } from "../terminal/tables.ts";
+import { replaceFile } from "../../base/files/files.ts";
+import { parseNode } from "../../base/numbers.ts";
+import { count } from "../../base/text.ts";
+import { formatObject } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { argument, output, type Program } from "../options.ts";
 import { AS, BLOCK, SDO_IDS, TYPE } from "./object_options.ts";
-import { argument, output, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
 
 export function addRead(program: Program): void {
   program.command("read")

@@ -1,13 +1,21 @@
 import type { CommandUnknownOpts } from "@commander-js/extra-typings";
-import { UsageError } from "../base/errors.ts";
-import { parseDuration } from "../base/numbers.ts";
-import { list } from "../base/text.ts";
-import { shippedRecipes } from "../recipe/locate.ts";
-import { LoadedRecipe } from "../recipe/run.ts";
-import { parseGrants } from "../recipe/run_options.ts";
-import { ClosedPipe, notify, print, wrap } from "../terminal/screen.ts";
-import { interruption } from "./interruption.ts";
-import { busOf, collect, DRY_RUN, output, parseNodes, type Program, splitList } from "./options.ts";
+import { UsageError } from "../../base/errors.ts";
+import { parseDuration } from "../../base/numbers.ts";
+import { list } from "../../base/text.ts";
+import { shippedRecipes } from "../../recipe/locate.ts";
+import { LoadedRecipe } from "../../recipe/run.ts";
+import { parseGrants } from "../../recipe/run_options.ts";
+import { ClosedPipe, notify, print, wrap } from "../../terminal/screen.ts";
+import { interruption } from "../interruption.ts";
+import {
+  busOf,
+  collect,
+  DRY_RUN,
+  output,
+  parseNodes,
+  type Program,
+  splitList,
+} from "../options.ts";
 
 function allow(value: string, earlier: string[] | true = []): string[] | true {
   return earlier === true || [...earlier, ...splitList([value])];
@@ -56,11 +64,11 @@ export function addRun(program: Program): void {
       { describeDryRun },
       { mentionUnfinished, open },
     ] = await Promise.all([
-      import("../recipe/parameters.ts"),
-      import("../change/dry_run.ts"),
-      import("./shared.ts"),
+      import("../../recipe/parameters.ts"),
+      import("../../change/dry_run.ts"),
+      import("../connection.ts"),
       recipe.prepare(),
-      import("../network/session.ts").then(({ preload }) => preload(help ? "" : busOf(globals))),
+      import("../../network/session.ts").then(({ preload }) => preload(help ? "" : busOf(globals))),
     ]);
     const declaration = await recipe.declaration();
     if (help) return print(formatHelp(declaration));

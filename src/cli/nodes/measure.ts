@@ -1,6 +1,6 @@
-import { formatReadings } from "../terminal/tables.ts";
-import { Failed, output, parseNodes, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
+import { formatReadings } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { Failed, output, parseNodes, type Program } from "../options.ts";
 
 export function addMeasure(program: Program): void {
   program.command("measure")

@@ -1,7 +1,10 @@
-import { count, list, nodeList } from "../base/text.ts";
-import type { Difference } from "../network/backup/configuration.ts";
-import type { LeftOut } from "../network/backup/left_out.ts";
-import { formatDifferences } from "../terminal/tables.ts";
+import { count, list, nodeList } from "../../base/text.ts";
+import type { Difference } from "../../network/backup/configuration.ts";
+import type { LeftOut } from "../../network/backup/left_out.ts";
+import { formatDifferences } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { DRY_RUN, output, type Program } from "../options.ts";
+import { transaction } from "../transaction.ts";
 import {
   FILE,
   loadBackup,
@@ -10,8 +13,6 @@ import {
   WITH_CALIBRATION,
   WITH_OUTPUTS,
 } from "./backup_input.ts";
-import { DRY_RUN, output, type Program } from "./options.ts";
-import { connect, transaction } from "./shared.ts";
 
 export function addApply(program: Program): void {
   program.command("apply")

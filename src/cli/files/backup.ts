@@ -1,11 +1,11 @@
-import { CantripError } from "../base/errors.ts";
-import { replaceFile } from "../base/files/files.ts";
-import { toJson } from "../base/json.ts";
-import { count } from "../base/text.ts";
-import { apartFromTemporary, type Backup, takeBackup } from "../network/backup/backup.ts";
-import { notify, writeRaw } from "../terminal/screen.ts";
-import { parseNodes, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
+import { CantripError } from "../../base/errors.ts";
+import { replaceFile } from "../../base/files/files.ts";
+import { toJson } from "../../base/json.ts";
+import { count } from "../../base/text.ts";
+import { apartFromTemporary, type Backup, takeBackup } from "../../network/backup/backup.ts";
+import { notify, writeRaw } from "../../terminal/screen.ts";
+import { connect } from "../connection.ts";
+import { parseNodes, type Program } from "../options.ts";
 
 export function addBackup(program: Program): void {
   program.command("backup")
@@ -14,7 +14,7 @@ export function addBackup(program: Program): void {
     .option("--dcf", "print one node's as a DCF")
     .option("--out <file>", "write it to a file, which a failure leaves as it was")
     .action(async (words, { dcf, out }) => {
-      const { formatBackup, formatDcf } = await import("../network/backup/backup_file.ts");
+      const { formatBackup, formatDcf } = await import("../../network/backup/backup_file.ts");
       const [globals, ids] = [program.opts(), parseNodes(words)];
       await using session = await connect(globals);
       const nodes = await apartFromTemporary(await session.directory.openAll(ids));

@@ -1,9 +1,9 @@
 /** The file and the options that `diff` and `apply` share. */
-import { parseNode } from "../base/numbers.ts";
-import type { Backup } from "../network/backup/backup.ts";
-import { loadCatalog } from "../profile/load.ts";
-import { notify } from "../terminal/screen.ts";
-import { argument, type Globals } from "./options.ts";
+import { parseNode } from "../../base/numbers.ts";
+import type { Backup } from "../../network/backup/backup.ts";
+import { loadCatalog } from "../../profile/load.ts";
+import { notify } from "../../terminal/screen.ts";
+import { argument, type Globals } from "../options.ts";
 
 export const FILE = ["<file>", "a backup, a DCF or XDC, or a concise DCF"] as const;
 export const NODE = [
@@ -26,7 +26,7 @@ export async function loadBackup(
   file: string,
   { globals, node }: { globals: Globals; node?: number },
 ): Promise<{ backup: Backup; globals: Globals }> {
-  const { readInputFile } = await import("../network/backup/input_file.ts");
+  const { readInputFile } = await import("../../network/backup/input_file.ts");
   const catalog = await loadCatalog(globals.profile);
   const { backup, isProfile, warnings } = await readInputFile(file, { catalog, node });
   for (const warning of warnings) notify(warning, "yellow");

@@ -1,7 +1,9 @@
-import { count } from "../base/text.ts";
-import type { LeftOut } from "../network/backup/left_out.ts";
-import { notify } from "../terminal/screen.ts";
-import { formatDifferences } from "../terminal/tables.ts";
+import { count } from "../../base/text.ts";
+import type { LeftOut } from "../../network/backup/left_out.ts";
+import { notify } from "../../terminal/screen.ts";
+import { formatDifferences } from "../../terminal/tables.ts";
+import { connect } from "../connection.ts";
+import { Failed, output, type Program } from "../options.ts";
 import {
   FILE,
   loadBackup,
@@ -10,8 +12,6 @@ import {
   WITH_CALIBRATION,
   WITH_OUTPUTS,
 } from "./backup_input.ts";
-import { Failed, output, type Program } from "./options.ts";
-import { connect } from "./shared.ts";
 
 export function addDiff(program: Program): void {
   program.command("diff")

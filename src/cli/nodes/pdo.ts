@@ -1,14 +1,15 @@
 import { Option } from "@commander-js/extra-typings";
-import { hex } from "../base/bytes.ts";
-import { UsageError } from "../base/errors.ts";
-import { parseDuration, parseInteger, parseNode } from "../base/numbers.ts";
-import { table } from "../base/text.ts";
-import type { Device } from "../device/device.ts";
-import type { MappedObject, PdoName, PdoSettings } from "../device/pdo/setup.ts";
-import type { Network } from "../network/network.ts";
+import { hex } from "../../base/bytes.ts";
+import { UsageError } from "../../base/errors.ts";
+import { parseDuration, parseInteger, parseNode } from "../../base/numbers.ts";
+import { table } from "../../base/text.ts";
+import type { Device } from "../../device/device.ts";
+import type { MappedObject, PdoName, PdoSettings } from "../../device/pdo/setup.ts";
+import type { Network } from "../../network/network.ts";
+import { connect } from "../connection.ts";
+import { argument, collect, DRY_RUN, output, type Program, splitList } from "../options.ts";
+import { transaction } from "../transaction.ts";
 import { AS, SDO_IDS } from "./object_options.ts";
-import { argument, collect, DRY_RUN, output, type Program, splitList } from "./options.ts";
-import { connect, transaction } from "./shared.ts";
 
 type Listed = PdoSettings & { node: number; pdo: PdoName };
 

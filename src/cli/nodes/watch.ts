@@ -1,11 +1,12 @@
-import { UsageError } from "../base/errors.ts";
-import { stat } from "../base/files/files.ts";
-import { parseDuration, parseNode } from "../base/numbers.ts";
-import { count } from "../base/text.ts";
-import { notify } from "../terminal/screen.ts";
-import { interruption } from "./interruption.ts";
-import { argument, collect, DRY_RUN, DURATION, type Program, splitList } from "./options.ts";
-import { connect, transaction } from "./shared.ts";
+import { UsageError } from "../../base/errors.ts";
+import { stat } from "../../base/files/files.ts";
+import { parseDuration, parseNode } from "../../base/numbers.ts";
+import { count } from "../../base/text.ts";
+import { notify } from "../../terminal/screen.ts";
+import { connect } from "../connection.ts";
+import { interruption } from "../interruption.ts";
+import { argument, collect, DRY_RUN, DURATION, type Program, splitList } from "../options.ts";
+import { transaction } from "../transaction.ts";
 
 /** `16` chooses a node; `16=PROFILE` also says what it is, and after `--node` only that. */
 function parseNamed(
@@ -34,7 +35,7 @@ export function addWatch(program: Program): void {
     .option("--node <id=profile>", "with --listen-only, say what a node is", collect)
     .option(...DRY_RUN)
     .action(async (words, { period, duration, out, dryRun, listenOnly, node }) => {
-      const { showStream } = await import("../terminal/watch.ts");
+      const { showStream } = await import("../../terminal/watch.ts");
       const globals = program.opts();
       const { nodes, profiles } = parseNamed(words, node);
       if (!listenOnly && Object.keys(profiles).length) {
