@@ -102,7 +102,7 @@ const { tune } = SocketCanBus.prototype;
 SocketCanBus.prototype.tune = function (tuning) {
   return tune.call(this, tuning).then(() => Deno.kill(Deno.pid, "SIGKILL"));
 };
-await (await connect("can0", { timeout: 3000 })).rebaud(1e6);`;
+await (await connect("can0", { timeout: 3000 })).rebaud("500k");`;
 
 kernelTest("a killed re-baud that is reversed gives back the exact timing", async () => {
   using folder = scratch({ "die.ts": DYING_REBAUD });
@@ -113,7 +113,7 @@ kernelTest("a killed re-baud that is reversed gives back the exact timing", asyn
   await using _sim = await simulator("ds-can-01 --bus can0", folder);
   for (const bus of ["can0", "can0@125k"]) {
     await execute([...CANTRIP.slice(0, -1), "die.ts"], { folder });
-    assert.match(await details("can0"), /bitrate 1000000/);
+    assert.match(await details("can0"), /bitrate 500000/);
     const { code, stderr } = await cantrip(`recover --bus ${bus} --timeout 3s`, { folder });
     assert.deepEqual([code, await timing()], [0, before], stderr);
   }
