@@ -109,7 +109,8 @@ kernelTest("a named rate at which a frame is heard stays, but not the mode", asy
     await set(`${BY_HAND} listen-only ${mode}`, state);
     {
       await using it = await session("can0@250k");
-      await sh("ip link set can1 up type can bitrate 250000 && cansend can1 707#05");
+      // Not from can1: after many stops and starts, an emulated card may garble what it receives.
+      await sh("cansend can0 707#05");
       await until(() => it.context.monitor.seen(0).length);
       // A kill from here on would leave only the mode for "recover".
       assert.deepEqual(
