@@ -1,3 +1,4 @@
+import { nextTick } from "node:process";
 import { CantripError } from "../../base/errors.ts";
 import { pack } from "../../base/json.ts";
 import type { Link } from "../../can/link.ts";
@@ -31,7 +32,8 @@ export class Outbox {
     }
     if (this.#writing) return;
     this.#writing = true;
-    Promise.resolve().then(() => this.#flush()).catch(() => this.close());
+    // A reply follows the frame that brought it by several promises, which all settle before this.
+    nextTick(() => this.#flush().catch(() => this.close()));
   }
 
   close(): void {

@@ -4,7 +4,7 @@ import { unpack } from "../../base/json.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { explain } from "./explain.ts";
 import type { Launched } from "./launch.ts";
-import { piecesOf, readLines } from "./line_reader.ts";
+import { readLines, readStream } from "./line_reader.ts";
 import { Outbox } from "./outbox.ts";
 import { type FromSandbox, MAX_LINE, type ToSandbox, toWire } from "./protocol.ts";
 import { services } from "./services.ts";
@@ -83,7 +83,9 @@ export class Sandbox {
       pipe: ReadableStream<Uint8Array>,
       listener: (line: string) => void,
     ): Promise<void> =>
-      readLines(piecesOf(pipe), listener, MAX_LINE).catch((error) => this.stop(error));
+      readLines((onPiece) => readStream(pipe, onPiece), listener, MAX_LINE).catch((error) =>
+        this.stop(error)
+      );
     let complaint = "";
     const errors = read(this.#child.stderr, (line) => {
       if (complaint.length < 2000) complaint += line + "\n";

@@ -14,7 +14,7 @@ import { invoke } from "../invoke.ts";
 import { type FromSandbox, type Start, type ToSandbox, toWire } from "./protocol.ts";
 import { confineImports, pathOf } from "./import_check.ts";
 import { readLines } from "./line_reader.ts";
-import { standardInput } from "./standard_input.ts";
+import { readStandardInput } from "./standard_input.ts";
 import type { Launch } from "./terms.ts";
 import { HostLink } from "./host_link.ts";
 
@@ -96,7 +96,7 @@ async function main(): Promise<void> {
     );
   }
   post({ type: "declared", declaration: { ...recipe } });
-  await readLines(standardInput(), (line) => {
+  await readLines(readStandardInput, (line) => {
     const message = unpack(line) as ToSandbox;
     if (message.type === "start") run(recipe, message.start).catch(fail);
     else host?.receive(message);
