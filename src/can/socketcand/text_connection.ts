@@ -66,7 +66,10 @@ export class TextConnection {
     const buffer = new Uint8Array(32768);
     const accept = (message: string): unknown => this.#held?.push(message) ?? onMessage(message);
     for (;;) {
-      const length = await this.#connection.read(buffer).catch(() => null);
+      let length: number | null = null;
+      try {
+        length = await this.#connection.read(buffer);
+      } catch { /* A broken connection has ended too. */ }
       if (length === null) return this.close();
       splitter.push(buffer.subarray(0, length), accept);
       if (!this.#held) continue;

@@ -1,7 +1,8 @@
 import { nextTick } from "node:process";
 import { CantripError } from "../../base/errors.ts";
-import { pack } from "../../base/json.ts";
 import type { Link } from "../../can/link.ts";
+import { PIECE_BYTES } from "./line_reader.ts";
+import { encodeLine } from "./lines.ts";
 import { MAX_LINE, type ToSandbox } from "./protocol.ts";
 
 const MAX_BACKLOG = 2 * MAX_LINE;
@@ -11,7 +12,8 @@ const encoder = new TextEncoder();
 export class Outbox {
   readonly #pipe: WritableStreamDefaultWriter<Uint8Array>;
   readonly #link: () => Link;
-  #lastLink = "";
+  readonly #buffer = new Uint8Array(PIECE_BYTES);
+  #lastLink: Link | undefined;
   #backlog = "";
   #writing = false;
   #open = true;
@@ -24,7 +26,7 @@ export class Outbox {
   /** Throws if the sandbox has fallen too far behind. */
   post(message: ToSandbox): void {
     if (!this.#open) return;
-    this.#backlog += pack(message) + "\n";
+    this.#backlog += encodeLine(message);
     if (this.#backlog.length > MAX_BACKLOG) {
       throw new CantripError(
         "The recipe no longer takes the frames that it asked for, and was stopped",
@@ -44,18 +46,28 @@ export class Outbox {
 
   async #flush(): Promise<void> {
     while (this.#backlog) {
-      const bytes = encoder.encode(this.#news() + this.#backlog);
+      let text = this.#news() + this.#backlog;
       this.#backlog = "";
-      await this.#pipe.write(bytes);
+      while (text) {
+        const { read, written } = encoder.encodeInto(text, this.#buffer);
+        text = text.slice(read);
+        await this.#pipe.write(this.#buffer.subarray(0, written));
+      }
     }
     this.#writing = false;
   }
 
   /** The state of the link goes ahead of whatever may have changed it. */
   #news(): string {
-    const message: ToSandbox = { type: "link", link: this.#link() };
-    const text = JSON.stringify(message) + "\n";
-    if (text === this.#lastLink) return "";
-    return this.#lastLink = text;
+    const [link, last] = [this.#link(), this.#lastLink];
+    this.#lastLink = link;
+    return last && isWithin(link, last) && isWithin(last, link)
+      ? ""
+      : encodeLine({ type: "link", link });
   }
+}
+
+function isWithin(part: Link, whole: Link): boolean {
+  for (const key in part) if (part[key as keyof Link] !== whole[key as keyof Link]) return false;
+  return true;
 }

@@ -3,17 +3,18 @@ import { join, sep } from "node:path";
 import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { format } from "node:util";
-// A recipe's own import of "cantrip" is allowed only because the module is loaded already.
+// The recipe may not read this file, and can import "cantrip" only because it is loaded already.
 import "../../../mod.ts";
 import { sleep, systemClock } from "../../base/clock.ts";
 import { CantripError, FileError } from "../../base/errors.ts";
 import { writeAll } from "../../base/files/files.ts";
-import { pack, unpack } from "../../base/json.ts";
+import { pack } from "../../base/json.ts";
 import type { Recipe } from "../define.ts";
 import { invoke } from "../invoke.ts";
-import { type FromSandbox, type Start, type ToSandbox, toWire } from "./protocol.ts";
+import { type FromSandbox, type Start, toWire } from "./protocol.ts";
 import { confineImports, pathOf } from "./import_check.ts";
 import { readLines } from "./line_reader.ts";
+import { decodeLine } from "./lines.ts";
 import { readStandardInput } from "./standard_input.ts";
 import type { Launch } from "./terms.ts";
 import { HostLink } from "./host_link.ts";
@@ -97,7 +98,7 @@ async function main(): Promise<void> {
   }
   post({ type: "declared", declaration: { ...recipe } });
   await readLines(readStandardInput, (line) => {
-    const message = unpack(line) as ToSandbox;
+    const message = decodeLine(line);
     if (message.type === "start") run(recipe, message.start).catch(fail);
     else host?.receive(message);
   });
