@@ -66,6 +66,16 @@ Deno.test("a folder shows its job in about a dozen files", () => {
   assert.deepEqual(halls.map(([folder]) => folder), []);
 });
 
+Deno.test("the name of an exported type means one thing", () => {
+  const declared = SOURCE.flatMap(({ text }) => [
+    ...text.matchAll(/^(export )?(?:abstract class|class|interface|type) (\w+)/gm),
+  ]);
+  const twice = [...Map.groupBy(declared, ([, , name]) => name)]
+    .filter(([, all]) => all.length > 1 && all.some(([, exported]) => exported));
+  assert(declared.length > 500);
+  assert.deepEqual(twice.map(([name]) => name), []);
+});
+
 Deno.test("each dependency's version stands in one place", () => {
   const texts = [Deno.readTextFileSync(join(ROOT, "deno.json")), ...SOURCE.map(({ text }) => text)];
   const packages = texts.flatMap((text) => text.match(/(?<="npm:)@?[^@"]+/g) ?? []);

@@ -3,7 +3,7 @@ import { readUint, sameBytes, uintBytes } from "../base/bytes.ts";
 import { type Address, addressKey, addressOfKey } from "./master.ts";
 import { canIdOf, COB_DISABLED, MAPPING_OFFSET, pdoOf } from "./pdo.ts";
 
-type Values = ReadonlyMap<number, Uint8Array>;
+type BytesByAddress = ReadonlyMap<number, Uint8Array>;
 
 export interface OrderedWrite extends Address {
   data: Uint8Array;
@@ -60,7 +60,7 @@ export function companionsOf(address: Address): Address[] {
  * The writes that lead from `now` to `wanted`, otherwise in the order of `wanted`. An interlock that
  * `now` lacks is left alone.
  */
-export function orderWrites(now: Values, wanted: Values): OrderedWrite[] {
+export function orderWrites(now: BytesByAddress, wanted: BytesByAddress): OrderedWrite[] {
   const held = new Map(now);
   const writes: OrderedWrite[] = [];
   const differs = (key: number, data: Uint8Array): boolean => {

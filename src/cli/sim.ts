@@ -83,14 +83,14 @@ function describePlc({ pdos, missedPdos, reads, failedReads, trips }: PlcReport)
     }`;
 }
 
-interface Outlet {
+interface BenchWire {
   medium: Medium;
   /** What to give `--bus` to reach it. */
   bus: string;
   close(): Promise<void>;
 }
 
-async function serve(address: Endpoint, bitrate: number): Promise<Outlet> {
+async function serve(address: Endpoint, bitrate: number): Promise<BenchWire> {
   const { serveSocketcand } = await import("../can/socketcand/server.ts");
   const wire = new Wire(systemClock);
   const { port, close } = serveSocketcand(address, () => new VirtualBus(wire, bitrate));
@@ -107,7 +107,7 @@ async function serveController(bench: Bench, address: Endpoint | true): Promise<
   );
 }
 
-async function plugIn(globals: Globals): Promise<Outlet> {
+async function plugIn(globals: Globals): Promise<BenchWire> {
   const { BusMedium } = await import("../sim/bus_medium.ts");
   const spec = parseBusSpec(busOf({ bus: Deno.env.get("CANTRIP_BUS") || "sim", ...globals }));
   if (spec.kind === "sim") {

@@ -6,6 +6,8 @@ import { type IdentifiedNode, identify } from "./identify.ts";
 import { NodeClient } from "./objects/node_client.ts";
 import { refuseShared, survey, warnOfMute } from "./survey.ts";
 
+export type Opener = (node: number) => Promise<NodeClient>;
+
 /** A swapped sensor may boot unseen, so even without a boot-up frame an identity goes stale. */
 const FRESH_MS = 10_000;
 

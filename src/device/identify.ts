@@ -21,7 +21,7 @@ const SECOND_NODE_MS = 100;
 /** Reading is safe to repeat, and a node that is missed could be left behind at an old bit rate. */
 const ATTEMPTS = 2;
 
-type Bus = Pick<Context, "master" | "catalog" | "timeout">;
+type Inquiry = Pick<Context, "master" | "catalog" | "timeout">;
 
 export interface IdentifiedNode {
   node: number;
@@ -34,7 +34,7 @@ export interface IdentifiedNode {
 }
 
 /** How long to wait for a node that may be absent. Slow buses need longer when many answer at once. */
-export function probeOptions({ master, timeout }: Bus): TransferOptions {
+export function probeOptions({ master, timeout }: Inquiry): TransferOptions {
   const frame = wireTime({ id: 0, data: new Uint8Array(8) }, master.link().bitrate ?? 125_000);
   return { probe: true, timeout: timeout ?? Math.ceil(PROBE_MS + 20 * frame) };
 }
@@ -46,7 +46,7 @@ export function inTwoHalves(options: TransferOptions): TransferOptions & { attem
 
 /** Whether anything answers SDO on this ID. */
 export async function answers(
-  context: Bus,
+  context: Inquiry,
   node: number,
   { address = VENDOR, ...channel }: TransferOptions & { address?: Address } = {},
 ): Promise<boolean> {
@@ -71,7 +71,7 @@ export async function keepAsking(
 
 /** A 32-bit object, read whole because some devices understate its size; 0 where the node says it has none. */
 export async function readWord(
-  { master }: Bus,
+  { master }: Inquiry,
   target: Address & { node: number },
   { attempts, ...options }: TransferOptions & { attempts: number },
 ): Promise<number> {
@@ -91,7 +91,7 @@ export interface IdentifyOptions extends TransferOptions {
 }
 
 export async function readIdentity(
-  context: Bus,
+  context: Inquiry,
   node: number,
   { attempts = 1, probe, ...options }: IdentifyOptions = {},
 ): Promise<Identity> {
@@ -111,7 +111,7 @@ class IdentityListener {
   readonly #asked = IDENTITY.map(() => 0);
   readonly stop: () => void;
 
-  constructor({ master }: Bus, node: number) {
+  constructor({ master }: Inquiry, node: number) {
     this.stop = master.subscribe(({ id, data }) => {
       const part = IDENTITY.findIndex((address) => isAbout(data, address));
       const values = this.#seen[part];
@@ -139,7 +139,7 @@ class IdentityListener {
 
 /** Throws an {@link SdoError} if the node is silent. */
 export async function identify(
-  context: Bus,
+  context: Inquiry,
   node: number,
   options: IdentifyOptions = {},
 ): Promise<IdentifiedNode> {
@@ -162,7 +162,7 @@ export async function identify(
 }
 
 async function chooseProfile(
-  context: Bus,
+  context: Inquiry,
   { node, identity }: Pick<IdentifiedNode, "node" | "identity">,
   options: TransferOptions,
 ): Promise<Profile> {

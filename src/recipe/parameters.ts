@@ -14,7 +14,7 @@ import { inUnit } from "../profile/values.ts";
 import { type Declaration, flagOf } from "./declaration.ts";
 import type { Param } from "./define.ts";
 
-type ParamValues = Record<string, unknown>;
+type GivenParams = Record<string, unknown>;
 
 export function isRequired({ type, optional, default: fallback }: Param): boolean {
   return type !== "boolean" && !optional && fallback === undefined;
@@ -24,8 +24,8 @@ export function isRequired({ type, optional, default: fallback }: Param): boolea
 export function readFlags(
   { name: recipe, params }: Declaration,
   args: readonly string[],
-): ParamValues {
-  const given: ParamValues = {};
+): GivenParams {
+  const given: GivenParams = {};
   const names = new Map(
     Object.keys(params).flatMap((name) => [[`--${name}`, name], [`--${flagOf(name)}`, name]]),
   );
@@ -59,8 +59,8 @@ export function readFlags(
 
 export async function resolveParams(
   { name: recipe, params }: Declaration,
-  given: ParamValues,
-): Promise<ParamValues> {
+  given: GivenParams,
+): Promise<GivenParams> {
   const unknown = Object.keys(given).find((name) => !Object.hasOwn(params, name));
   if (unknown) {
     throw new UsageError(
@@ -74,7 +74,7 @@ export async function resolveParams(
     const flags = list(missing.map(([name]) => `--${flagOf(name)}`));
     throw new UsageError(`${recipe} needs ${flags}; see "run ${recipe} --help"`);
   }
-  const values: ParamValues = {};
+  const values: GivenParams = {};
   for (const [name, param] of Object.entries(params)) {
     const input = given[name] ?? param.default ?? (param.type === "boolean" ? false : undefined);
     if (input === undefined) continue;
@@ -101,14 +101,14 @@ export async function resolveParams(
 }
 
 /** The controllers that the user has named, which are the only ones that the recipe may take. */
-export function controllersIn({ params }: Declaration, values: ParamValues): string[] {
+export function controllersIn({ params }: Declaration, values: GivenParams): string[] {
   return Object.keys(params)
     .filter((name) => params[name]?.type === "controller" && values[name] !== undefined)
     .map((name) => String(values[name]));
 }
 
 /** What it declares, and the use of a controller if one is named. */
-export function permissionsFor(declaration: Declaration, values: ParamValues): Permission[] {
+export function permissionsFor(declaration: Declaration, values: GivenParams): Permission[] {
   const implied = controllersIn(declaration, values).map((): Permission => "controller");
   return [...new Set([...declaration.permissions, ...implied])];
 }

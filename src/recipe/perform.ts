@@ -7,14 +7,14 @@ import { describeRecovery } from "../change/undo/report.ts";
 import type { Permission } from "../device/context.ts";
 import type { Session } from "../network/session.ts";
 import { RunRecord } from "../report/record.ts";
-import type { Source } from "../report/source.ts";
+import type { RecipeSource } from "../report/source.ts";
 import type { Declaration } from "./declaration.ts";
 import { controllersIn, formatPermissions, formatTitle, permissionsFor } from "./parameters.ts";
 import { type Finished, parseGrants, type RunOptions } from "./run_options.ts";
 
 interface Run {
   declaration: Declaration;
-  source: Source;
+  source: RecipeSource;
   params: Record<string, unknown>;
   options: RunOptions;
 }

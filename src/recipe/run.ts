@@ -4,7 +4,7 @@ import { type Cancel, systemClock } from "../base/clock.ts";
 import { CancelledError, CantripError } from "../base/errors.ts";
 import { readBytes } from "../base/files/files.ts";
 import type { Session } from "../network/session.ts";
-import { describeSource, type Source } from "../report/source.ts";
+import { describeSource, type RecipeSource } from "../report/source.ts";
 import type { Declaration } from "./declaration.ts";
 import type { Finished, RunOptions } from "./run_options.ts";
 import { launch } from "./sandbox/launch.ts";
@@ -15,7 +15,7 @@ const LOAD_MS = 20_000;
 
 interface Prepared {
   perform: typeof import("./perform.ts").perform;
-  source: Source;
+  source: RecipeSource;
 }
 
 /** A recipe that is loaded in its sandbox, and has not touched the bus. */

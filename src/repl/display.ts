@@ -23,10 +23,10 @@ import {
 } from "../terminal/tables.ts";
 import { methodsOf } from "./handles.ts";
 
-type View = [keys: string[], format: (value: never) => string];
+type ResultFormat = [keys: string[], format: (value: never) => string];
 
 /** Results are plain data, so they are known by their keys. */
-const LISTS: View[] = [
+const LISTS: ResultFormat[] = [
   [["node", "vendor", "serial", "conflict"], formatScan],
   [["node", "channel", "value", "status"], formatReadings],
   [["index", "sub", "type", "access", "text"], formatObjects],
@@ -36,7 +36,7 @@ const LISTS: View[] = [
   [["code", "text"], (errors: { text: string }[]) => errors.map(({ text }) => text).join("\n")],
 ];
 
-const SINGLES: View[] = [
+const SINGLES: ResultFormat[] = [
   [["index", "sub", "text", "verified"], formatWritten],
   [["index", "sub", "text", "value"], formatObject],
   [["node", "channel", "value", "status"], (reading: never) => formatReadings([reading])],

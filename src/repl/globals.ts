@@ -9,7 +9,7 @@ import { formatProfile, headingOf } from "../terminal/profile_view.ts";
 import { notify, print, screenSize, wrap } from "../terminal/screen.ts";
 import { showStream } from "../terminal/watch.ts";
 import type { Evaluator } from "./evaluation/evaluator.ts";
-import type { Handles } from "./handles.ts";
+import type { NodeHandles } from "./handles.ts";
 import { helpText } from "./help.ts";
 import { recoverAtPrompt } from "./recover_global.ts";
 import { runAtPrompt, type RunSurroundings } from "./run_global.ts";
@@ -24,7 +24,7 @@ type WatchArgument =
 
 export function makeGlobals(
   { handles: { net }, evaluator, page, onRun }: {
-    handles: Handles;
+    handles: NodeHandles;
     evaluator: Evaluator;
     page: PromptUi;
     onRun(result: unknown): void;

@@ -7,10 +7,10 @@ import type { Session } from "../network/session.ts";
 import { Dictionary } from "../profile/dictionary.ts";
 import { own } from "../profile/model.ts";
 import type { Evaluator } from "./evaluation/evaluator.ts";
-import type { Step, Transcript } from "./transcript.ts";
+import type { Transcript, TypedCall } from "./transcript.ts";
 
 type Needs = Record<string, Permission[]>;
-type Method = (...args: unknown[]) => unknown;
+type NodeMethod = (...args: unknown[]) => unknown;
 
 const STORING: Permission[] = ["write", "store"];
 const MOVING: Permission[] = [...STORING, "nmt", "lss"];
@@ -64,7 +64,7 @@ export function methodsOf(prototype: object): string[] {
   return Object.getOwnPropertyNames(prototype).filter((name) => name !== "constructor");
 }
 
-export class Handles {
+export class NodeHandles {
   readonly #session: Session;
   readonly #evaluator: Evaluator;
   readonly #transcript: Transcript;
@@ -92,7 +92,11 @@ export class Handles {
     return this.#wrap(device, args, { read });
   }
 
-  #wrap<T extends object>(target: T, on: Step["on"], replaced: Record<string, unknown> = {}): T {
+  #wrap<T extends object>(
+    target: T,
+    on: TypedCall["on"],
+    replaced: Record<string, unknown> = {},
+  ): T {
     return new Proxy(target, {
       get: (_, key) => {
         const value: unknown = own(replaced, String(key)) ?? Reflect.get(target, key);
@@ -100,7 +104,7 @@ export class Handles {
           return value;
         }
         const call = (...args: unknown[]): unknown => {
-          const result: unknown = (value as Method).apply(target, args);
+          const result: unknown = (value as NodeMethod).apply(target, args);
           if (!(result instanceof Promise)) return result;
           return this.#evaluator.track(result.then((outcome: unknown) => {
             const step = { on, method: String(key), args };
@@ -115,7 +119,7 @@ export class Handles {
   }
 
   #needs(
-    { on, method, args }: Omit<Step, "needs">,
+    { on, method, args }: Omit<TypedCall, "needs">,
     target: object,
     outcome: unknown,
   ): Permission[] | undefined {
@@ -137,7 +141,7 @@ function chainable(promise: Promise<Device>): Promise<Device> {
   const methods = methodsOf(Device.prototype).map((name) => [
     name,
     async (...args: unknown[]): Promise<unknown> =>
-      (Reflect.get(await promise, name) as Method)(...args),
+      (Reflect.get(await promise, name) as NodeMethod)(...args),
   ]);
   return Object.assign(promise, Object.fromEntries(methods));
 }

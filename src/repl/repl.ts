@@ -14,17 +14,17 @@ import { formatObject } from "../terminal/tables.ts";
 import { showStream } from "../terminal/watch.ts";
 import { display, explainError } from "./display.ts";
 import { Completer, DOT_COMMANDS } from "./editing/completer.ts";
-import { History } from "./editing/history.ts";
+import { TypedLines } from "./editing/history.ts";
 import {
-  type Input,
   isDotCommand,
+  type LineInput,
   pipedInput,
   readStatement,
   terminalInput,
 } from "./editing/input.ts";
 import { Evaluator } from "./evaluation/evaluator.ts";
 import { makeGlobals } from "./globals.ts";
-import { Handles } from "./handles.ts";
+import { NodeHandles } from "./handles.ts";
 import { announceMasters } from "./other_masters.ts";
 import { Transcript } from "./transcript.ts";
 import { PromptUi } from "./ui_global.ts";
@@ -53,8 +53,8 @@ class Repl {
   readonly #interactive = Deno.stdin.isTerminal() && Deno.stdout.isTerminal();
   readonly #evaluator = new Evaluator();
   readonly #transcript = new Transcript();
-  #history: History | undefined;
-  #input: Input = pipedInput(() => this.#evaluator.signal);
+  #history: TypedLines | undefined;
+  #input: LineInput = pipedInput(() => this.#evaluator.signal);
   /** A recipe has told its own story, so its result is kept in `_` without being shown. */
   #told: unknown;
   #ending = false;
@@ -75,7 +75,7 @@ class Repl {
 
   async run(session: Session): Promise<boolean> {
     const [evaluator, interactive, { yes }] = [this.#evaluator, this.#interactive, this.#options];
-    const handles = new Handles(session, evaluator, this.#transcript);
+    const handles = new NodeHandles(session, evaluator, this.#transcript);
     const operator = terminalOperator((prompt) => this.#input.ask(prompt), { yes });
     const surroundings = {
       session,
@@ -98,7 +98,7 @@ class Repl {
     using _ = announceMasters(session.context, (text) => notify(text, "yellow"));
     if (interactive) {
       const completer = new Completer(session, evaluator.scope);
-      this.#input = terminalInput(this.#history = new History(), {
+      this.#input = terminalInput(this.#history = new TypedLines(), {
         complete: (line) => completer.complete(line),
         cancel: () => evaluator.cancel(),
       });
@@ -150,7 +150,7 @@ class Repl {
     for (const notice of unfinishedNotices(session)) notify(notice, "yellow");
   }
 
-  async #execute(text: string, session: Session, handles: Handles): Promise<void> {
+  async #execute(text: string, session: Session, handles: NodeHandles): Promise<void> {
     if (isDotCommand(text)) return await this.#command(text.trim());
     if (/^(read|write|measure|watch|nmt|run) +[\w-]+(\s|$)/.test(text)) {
       throw new UsageError(

@@ -5,7 +5,7 @@ import { replaceFile, stat } from "../base/files/files.ts";
 import { count, list } from "../base/text.ts";
 import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
 
-export interface Step {
+export interface TypedCall {
   /** The arguments of `net.device`, or else the path from `net`, such as `.nmt`. */
   on: unknown[] | string;
   method: string;
@@ -37,7 +37,7 @@ export class Transcript {
   readonly #leftOut = new Set<string>();
   #steps = 0;
 
-  add({ on, method, args, needs }: Step): void {
+  add({ on, method, args, needs }: TypedCall): void {
     const subject = typeof on === "string" ? `net${on}` : this.#variable(on);
     this.#lines.push(`await ${subject}.${method}(${args.map(literal).join(", ")});`);
     for (const need of needs) this.#needs.add(need);

@@ -24,7 +24,7 @@ export interface Circumstances {
   record: string;
 }
 
-type Terms = Record<string, string | undefined>;
+type LabelledTexts = Record<string, string | undefined>;
 
 function amount(value: number, unit: string): string {
   return formatValue(Number(value.toPrecision(6)), { unit });
@@ -95,7 +95,7 @@ function failures(comparison: Comparison): string {
   return `${points.filter(({ passed }) => !passed).length} of ${count(points.length, "point")}`;
 }
 
-export function factsOf(comparison: Comparison, run: Circumstances): Record<string, Terms> {
+export function factsOf(comparison: Comparison, run: Circumstances): Record<string, LabelledTexts> {
   const { lab: { laboratory, reference }, particulars, method, identity, unit } = comparison;
   const ambient = (value: number | undefined, unit: string): string | undefined =>
     value === undefined ? undefined : amount(value, unit);
@@ -139,7 +139,7 @@ export function factsOf(comparison: Comparison, run: Circumstances): Record<stri
   };
 }
 
-export function methodOf(comparison: Comparison, { simulated }: Circumstances): Terms {
+export function methodOf(comparison: Comparison, { simulated }: Circumstances): LabelledTexts {
   const { method: { sequence, points, hold, controller, repeated }, unit } = comparison;
   const hands = simulated
     ? "By the simulator."

@@ -17,12 +17,12 @@ import { formatCandump, interfaceName } from "../trace/formats/candump.ts";
 import { formatCertificate } from "./certificate.ts";
 import type { Circumstances } from "./certificate_text.ts";
 import { formatPoints } from "./points_csv.ts";
-import type { Source } from "./source.ts";
+import type { RecipeSource } from "./source.ts";
 
 const MAX_COMPARISONS = 500;
 
 export interface RunHeading {
-  recipe: Source & { name: string };
+  recipe: RecipeSource & { name: string };
   params: Record<string, unknown>;
   dryRun: boolean;
   granted: readonly Permission[];
@@ -31,7 +31,7 @@ export interface RunHeading {
   access: object;
 }
 
-interface Written {
+interface WrittenRecord {
   record: object;
   certificates: string[];
   csv?: string;
@@ -103,7 +103,7 @@ export class RunRecord {
     });
   }
 
-  finish(outcome: Outcome<unknown>): Written {
+  finish(outcome: Outcome<unknown>): WrittenRecord {
     const { context: { catalog, master }, directory } = this.#session;
     const { error, changes, notes, refusals, recovery, result } = outcome;
     for (const stop of this.#stops) stop();

@@ -2,7 +2,7 @@
 import { basename, dirname } from "node:path";
 import { toHex } from "../base/bytes.ts";
 
-export interface Source {
+export interface RecipeSource {
   file: string;
   sha256: string;
   /** Of the repository that the file is in, and whether the file differs from it. */
@@ -16,7 +16,7 @@ async function digest(method: string, ...parts: Uint8Array[]): Promise<string> {
 }
 
 /** These commands run nothing that a repository configures, as `git status` would. */
-export async function describeSource(file: string, bytes: Uint8Array): Promise<Source> {
+export async function describeSource(file: string, bytes: Uint8Array): Promise<RecipeSource> {
   const git = (...args: string[]): Promise<string | null> =>
     Promise.try(() =>
       new Deno.Command("git", { args, cwd: dirname(file), stderr: "null" }).output()

@@ -11,7 +11,7 @@ import {
   u32,
   validateVersioned,
 } from "../base/files/schema.ts";
-import type { Path, Source } from "../base/files/source.ts";
+import type { ParsedFile, Path } from "../base/files/source.ts";
 import * as v from "../base/files/valibot.ts";
 import { formatBitrate, parseDuration, parseNode, range } from "../base/numbers.ts";
 import { UNCONFIGURED } from "../canopen/lss/codec.ts";
@@ -109,7 +109,7 @@ function playable(profile: Profile, catalog: Catalog): Profile {
     : { ...classified, match: { ...profile.match, deviceProfile } };
 }
 
-async function readBench(source: Source, catalog: Catalog): Promise<BenchSpec> {
+async function readBench(source: ParsedFile, catalog: Catalog): Promise<BenchSpec> {
   const bench = validateVersioned(BENCH, source);
   const nodes: NodeSpec[] = [];
   const loaded = new Map<string, Profile>();

@@ -9,7 +9,7 @@ export class ClosedPipe extends Error {}
 const COLOURS = { red: 31, yellow: 33, dim: 2 };
 export type Colour = keyof typeof COLOURS;
 
-type Stream = typeof Deno.stdout;
+type StandardStream = typeof Deno.stdout;
 
 /** Something at the bottom of the terminal, above which lines are printed. */
 export interface Footer {
@@ -21,7 +21,7 @@ const encoder = new TextEncoder();
 const wasTerminal = Deno.stdout.isTerminal();
 let footer: Footer | undefined;
 
-export function isTerminal(stream: Stream): boolean {
+export function isTerminal(stream: StandardStream): boolean {
   return stream.isTerminal() && Deno.env.get("TERM") !== "dumb";
 }
 
@@ -44,7 +44,7 @@ export function outputFailure(error: unknown): Error {
 }
 
 /** For our own control sequences, and text that is safe already. */
-export function writeRaw(stream: Stream, text: string): void {
+export function writeRaw(stream: StandardStream, text: string): void {
   try {
     writeAll(stream, encoder.encode(text));
   } catch (error) {
@@ -54,13 +54,13 @@ export function writeRaw(stream: Stream, text: string): void {
 }
 
 /** For what is only decoration, and is drawn from timers and around warnings: it never throws. */
-export function draw(stream: Stream, text: string): void {
+export function draw(stream: StandardStream, text: string): void {
   try {
     writeAll(stream, encoder.encode(text));
   } catch { /* The terminal has gone. */ }
 }
 
-function writeLine(stream: Stream, text: string, colour?: Colour): void {
+function writeLine(stream: StandardStream, text: string, colour?: Colour): void {
   const safe = printableLines(text);
   const coloured = colour && !Deno.noColor && isTerminal(stream);
   footer?.hide();
@@ -97,7 +97,7 @@ export function setFooter(next: Footer | undefined): void {
 }
 
 /** Shows lines that the next call replaces; none removes them. */
-export function showLive(stream: Stream, lines: string[]): void {
+export function showLive(stream: StandardStream, lines: string[]): void {
   const { columns, rows } = screenSize();
   const fitting = lines.slice(0, rows - 1).map((line) =>
     printableLines(line).slice(0, columns - 1)

@@ -22,7 +22,7 @@ export interface LoggedReading {
   time: number | undefined;
 }
 
-interface Sample {
+interface LoggedSample {
   node: number;
   gauge: Gauge;
   time: number | undefined;
@@ -34,7 +34,7 @@ interface Sample {
   flaw?: string;
 }
 
-function isComplete({ gauge, status, raw, running, flaw }: Sample): boolean {
+function isComplete({ gauge, status, raw, running, flaw }: LoggedSample): boolean {
   if (flaw !== undefined) return true;
   return (!gauge.statusEntry || status !== undefined) && (!gauge.rawEntry || raw !== undefined) &&
     (!gauge.runningEntry || running !== undefined);
@@ -45,10 +45,10 @@ export class ReadingCollector {
   readonly #filter: Filter;
   readonly #deliver: (reading: LoggedReading) => void;
   /** In the log's order, from `#first` on. */
-  #queue: Sample[] = [];
+  #queue: LoggedSample[] = [];
   #first = 0;
   /** The incomplete samples of each node, oldest first. */
-  readonly #waiting = new Map<number, Set<Sample>>();
+  readonly #waiting = new Map<number, Set<LoggedSample>>();
   readonly #unchecked = new Map<number, Set<string>>();
   readonly #unused = new Map<number, number>();
 
@@ -122,7 +122,7 @@ export class ReadingCollector {
     this.#enqueue({ node, gauge, time, counts: value, flaw });
   }
 
-  #enqueue(sample: Sample): void {
+  #enqueue(sample: LoggedSample): void {
     const complete = isComplete(sample);
     if (complete && this.#first === this.#queue.length) return this.#emit(sample);
     this.#queue.push(sample);
@@ -156,7 +156,7 @@ export class ReadingCollector {
     this.#first = 0;
   }
 
-  #emit(sample: Sample): void {
+  #emit(sample: LoggedSample): void {
     const { node, gauge, time, counts } = sample;
     let status = sample.flaw;
     let unchecked = false;

@@ -3,12 +3,12 @@ import type { Clock } from "../base/clock.ts";
 import { Emitter } from "../base/emitter.ts";
 import { printable } from "../base/text.ts";
 import type { Reading } from "../device/reading.ts";
-import type { ChannelView, Point } from "./protocol.ts";
+import type { ChannelView, PlotPoint } from "./protocol.ts";
 
 const LEAST_PATIENCE_MS = 1500;
 const MISSED_READINGS = 3;
 
-interface Channel {
+interface PlottedChannel {
   id: number;
   last: Reading;
   heardAt: number;
@@ -19,9 +19,9 @@ interface Channel {
 }
 
 export class Channels {
-  readonly points = new Emitter<Point>();
+  readonly points = new Emitter<PlotPoint>();
   readonly #clock: Clock;
-  readonly #channels = new Map<string, Channel>();
+  readonly #channels = new Map<string, PlottedChannel>();
   #made = 0;
 
   constructor(clock: Clock) {
@@ -72,7 +72,7 @@ export class Channels {
     }).sort((a, b) => a.node - b.node);
   }
 
-  #isStale({ cut, heardAt, interval }: Channel, now: number): boolean {
+  #isStale({ cut, heardAt, interval }: PlottedChannel, now: number): boolean {
     return cut || now - heardAt > Math.max(LEAST_PATIENCE_MS, MISSED_READINGS * interval);
   }
 }

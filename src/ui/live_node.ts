@@ -18,7 +18,7 @@ const SETTLE_MS = 300;
 /** Between two questions to a node that no readings vouch for. */
 const ASK_MS = 5000;
 
-export interface Surroundings {
+export interface LiveSurroundings {
   context: Context;
   directory: Directory;
   channels: Channels;
@@ -29,7 +29,7 @@ export interface Surroundings {
 
 export class LiveNode {
   readonly #node: number;
-  readonly #around: Surroundings;
+  readonly #around: LiveSurroundings;
   readonly #stop = new AbortController();
   #doubt = new AbortController();
   #streaming = false;
@@ -42,7 +42,7 @@ export class LiveNode {
   state = "unknown";
   trouble: string | undefined;
 
-  constructor(node: number, around: Surroundings, claims: PdoClaims) {
+  constructor(node: number, around: LiveSurroundings, claims: PdoClaims) {
     const { master, monitor } = around.context;
     this.#node = node;
     this.#around = around;

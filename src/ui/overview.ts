@@ -5,14 +5,14 @@ import { printable } from "../base/text.ts";
 import { PdoClaims } from "../device/stream/claims.ts";
 import type { Network } from "../network/network.ts";
 import type { ScanEntry } from "../network/scan.ts";
-import { LiveNode, type Surroundings } from "./live_node.ts";
+import { LiveNode, type LiveSurroundings } from "./live_node.ts";
 import type { NodeView } from "./protocol.ts";
 
 export class Overview {
   /** A scan has found a unit on another ID than before. */
   readonly moves = new Emitter<{ from: number; to: number }>();
   readonly #net: Network;
-  readonly #around: Surroundings;
+  readonly #around: LiveSurroundings;
   readonly #live = new Map<number, LiveNode>();
   /** IDs whose arrival has led to a scan, which need not be repeated for one that stays mute. */
   readonly #sought = new Set<number>();
@@ -27,7 +27,7 @@ export class Overview {
   #scanning = false;
   #failed = false;
 
-  constructor(net: Network, around: Surroundings) {
+  constructor(net: Network, around: LiveSurroundings) {
     this.#net = net;
     this.#around = { ...around };
   }

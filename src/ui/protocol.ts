@@ -67,7 +67,7 @@ export interface PromptView {
   ofRun: boolean;
 }
 
-export interface Progress {
+export interface ProgressView {
   label: string;
   done: number;
   total: number;
@@ -88,7 +88,7 @@ export interface RunView {
   /** The nodes among its parameters. */
   nodes: number[];
   log: EventView[];
-  progress?: Progress;
+  progress?: ProgressView;
   error?: string;
   /** What it changed, or would change, in words; absent unless the run has come to tell. */
   changes?: string[];
@@ -115,7 +115,7 @@ export interface State {
 }
 
 /** A channel's ID, seconds since 1970, and the value, or else the status that stands for it. */
-export type Point = [channel: number, time: number, value: number | string];
+export type PlotPoint = [channel: number, time: number, value: number | string];
 
 export type TraceLine = [
   time: number,
@@ -131,7 +131,7 @@ export interface Tick {
   /** Seconds since 1970. */
   now: number;
   state: Partial<State>;
-  points: Point[];
+  points: PlotPoint[];
   trace: TraceLine[];
   /** What this tab has missed so far, by being slow. */
   missed: { readings: number; frames: number };
@@ -217,10 +217,10 @@ export interface Calls {
   answer: [{ prompt: number; text?: string }, void];
 }
 
-export type Method = keyof Calls;
+export type CallName = keyof Calls;
 
 export type ToServer =
   | { type: "ack" }
-  | { type: "call"; id: number; method: Method; args: unknown };
+  | { type: "call"; id: number; method: CallName; args: unknown };
 
 export type ToPage = Tick | { type: "reply"; id: number; result?: unknown; error?: string };

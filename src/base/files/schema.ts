@@ -2,20 +2,23 @@
 import { FileError, messageOf } from "../errors.ts";
 import { parseBitrate, parseInteger, parseNode } from "../numbers.ts";
 import { readText } from "./files.ts";
-import type { Path, Source } from "./source.ts";
+import type { ParsedFile, Path } from "./source.ts";
 import * as v from "./valibot.ts";
 
-export async function readYaml(file: string): Promise<Source> {
+export async function readYaml(file: string): Promise<ParsedFile> {
   const text = readText(file);
   const { parseYaml } = await import("./yaml.ts");
   return parseYaml(text, file);
 }
 
-export function problem(source: Source, path: Path, cause: string): FileError {
+export function problem(source: ParsedFile, path: Path, cause: string): FileError {
   return new FileError(`${source.file}:${source.line(path)}: ${cause}`);
 }
 
-export function validate<S extends v.GenericSchema>(schema: S, source: Source): v.InferOutput<S> {
+export function validate<S extends v.GenericSchema>(
+  schema: S,
+  source: ParsedFile,
+): v.InferOutput<S> {
   return validateData(schema, source.data, (path, cause) => problem(source, path, cause));
 }
 
@@ -35,7 +38,7 @@ export function validateData<S extends v.GenericSchema>(
 /** Validates a file that starts with `format: 1`. */
 export function validateVersioned<S extends v.GenericSchema>(
   schema: S,
-  source: Source,
+  source: ParsedFile,
 ): v.InferOutput<S> {
   const { data } = source;
   if (typeof data !== "object" || data === null || !("format" in data)) {

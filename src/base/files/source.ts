@@ -1,7 +1,7 @@
 export type Path = readonly (string | number)[];
 
 /** Data that remembers where it came from. */
-export interface Source {
+export interface ParsedFile {
   file: string;
   data: unknown;
   line(path: Path): number;

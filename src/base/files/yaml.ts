@@ -18,7 +18,7 @@ import {
 } from "npm:yaml@^2.9.1";
 import { hex } from "../bytes.ts";
 import { FileError, messageOf } from "../errors.ts";
-import type { Path, Source } from "./source.ts";
+import type { ParsedFile, Path } from "./source.ts";
 
 const MAX_CHARACTERS = 4 * 2 ** 20;
 /** The library needs memory for each word, sign and line end, and far more for each value. */
@@ -28,7 +28,7 @@ const MAX_DEPTH = 32;
 const MAX_ALIASES = 1000;
 
 /** Parses one YAML document, within the limits above. */
-export function parseYaml(saved: string, file: string): Source {
+export function parseYaml(saved: string, file: string): ParsedFile {
   // Text that is pasted from a web page or a PDF has no-break spaces, which YAML takes for letters.
   const text = saved.replaceAll("\u00a0", " ");
   if (text.length > MAX_CHARACTERS) {

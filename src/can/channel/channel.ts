@@ -4,7 +4,7 @@ import { formatBitrate } from "../../base/numbers.ts";
 import { list } from "../../base/text.ts";
 import type { Frame } from "../frame.ts";
 import type { BusState, Link } from "../link.ts";
-import type { Signal } from "./signal.ts";
+import type { ReceiveEvent } from "./receive_event.ts";
 
 /**
  * A frame with the adapter's own time, marked as `sent` if it is the echo of ours; or word that
@@ -19,10 +19,10 @@ export interface Health {
 }
 
 /** A channel that is on the bus. Its calls throw a {@link BusError} once the adapter is gone. */
-export interface Channel {
+export interface AdapterChannel {
   readonly traits: Pick<Link, "canListenOnly" | "confirmsSending" | "fixedRate">;
   /** Absent where the library has nothing to wait on from another thread. */
-  readonly signal: Signal | undefined;
+  readonly signal: ReceiveEvent | undefined;
   /** False if the frame cannot be taken now. */
   write(frame: Frame): boolean;
   /** Hands over what has arrived, until nothing is left or `accept` has had enough. */
@@ -37,7 +37,7 @@ export interface ChannelSettings {
   listenOnly: boolean;
 }
 
-export type OpenChannel = (settings: ChannelSettings) => Channel;
+export type OpenChannel = (settings: ChannelSettings) => AdapterChannel;
 
 /** The library's setting for a bit rate. */
 export function settingFor<T>(name: string, bitrate: number, table: ReadonlyMap<number, T>): T {

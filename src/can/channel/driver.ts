@@ -7,7 +7,7 @@ import { HostTime } from "../host_time.ts";
 import type { BusState, Link, Tuning } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
-import type { Arrival, Channel, ChannelSettings, OpenChannel } from "./channel.ts";
+import type { AdapterChannel, Arrival, ChannelSettings, OpenChannel } from "./channel.ts";
 
 const HEALTH_MS = 250;
 const RESTART_MS = 1000;
@@ -32,8 +32,8 @@ export class ChannelBus extends ReconnectingDriver {
     stalled: () => this.#withdraw(),
   });
   #settings: ChannelSettings;
-  #channel: Channel | undefined;
-  #traits: Channel["traits"] = {};
+  #channel: AdapterChannel | undefined;
+  #traits: AdapterChannel["traits"] = {};
   #released = Promise.resolve();
   #listening = Promise.resolve();
   /** Set while the channel is closed and opened again. */
@@ -167,7 +167,7 @@ export class ChannelBus extends ReconnectingDriver {
     }
   }
 
-  async #listen(channel: Channel): Promise<void> {
+  async #listen(channel: AdapterChannel): Promise<void> {
     await sleep(systemClock, 0);
     for (let idleWakes = 0; this.#channel === channel;) {
       const arrivals = this.#drain(channel);
@@ -185,7 +185,7 @@ export class ChannelBus extends ReconnectingDriver {
     }
   }
 
-  #drain(channel: Channel): number {
+  #drain(channel: AdapterChannel): number {
     let arrivals = 0;
     this.#guarded(() => {
       channel.read((arrival) => {
@@ -217,7 +217,7 @@ export class ChannelBus extends ReconnectingDriver {
     }
   }
 
-  #checkHealth(channel: Channel, now: number): void {
+  #checkHealth(channel: AdapterChannel, now: number): void {
     this.#healthDue = now + HEALTH_MS * 0.9;
     const { state, overrun } = channel.health();
     if (overrun && !this.#overrun && this.dropped === this.#droppedAtCheck) {

@@ -3,16 +3,16 @@ import { BusError } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
 import { noListenOnly } from "../bus.ts";
 import {
+  type AdapterChannel,
   type Arrival,
   busErrorAt,
-  type Channel,
   type ChannelSettings,
   type Health,
   noSuchAdapter,
   type OpenChannel,
   settingFor,
 } from "../channel/channel.ts";
-import { descriptorSignal, eventSignal, type Signal } from "../channel/signal.ts";
+import { descriptorSignal, eventSignal, type ReceiveEvent } from "../channel/receive_event.ts";
 import type { Frame } from "../frame.ts";
 import { type Canlib, errorText, type KvaserPort, kvaserPorts, loadCanlib } from "./library.ts";
 
@@ -61,23 +61,23 @@ export function kvaserOpener(name: string, number: number): OpenChannel {
   };
 }
 
-type Request = { name: string; port: KvaserPort } & ChannelSettings;
+type OpenRequest = { name: string; port: KvaserPort } & ChannelSettings;
 
 /** Room for a `long` of either size, of which the low half counts. */
 function word(): Uint32Array<ArrayBuffer> {
   return new Uint32Array(new ArrayBuffer(8));
 }
 
-class KvaserChannel implements Channel {
-  readonly traits: Channel["traits"];
-  readonly signal: Signal | undefined;
+class KvaserChannel implements AdapterChannel {
+  readonly traits: AdapterChannel["traits"];
+  readonly signal: ReceiveEvent | undefined;
   readonly #canlib: Canlib;
   readonly #handle: number;
   readonly #secondsPerTick: number;
   readonly #data = new Uint8Array(new ArrayBuffer(64));
   readonly #read = { id: word(), length: word(), flags: word(), time: word() };
 
-  constructor(canlib: Canlib, request: Request) {
+  constructor(canlib: Canlib, request: OpenRequest) {
     const { name, port, bitrate, listenOnly } = request;
     const [rate, before, after] = settingFor(name, bitrate, RATES);
     // An adapter without the mode takes the setting and acknowledges all the same.
@@ -171,7 +171,7 @@ class KvaserChannel implements Channel {
 }
 
 /** Unlike the handle, its event or descriptor can be waited on by any thread. */
-function receiveSignal(canlib: Canlib, handle: number): Signal | undefined {
+function receiveSignal(canlib: Canlib, handle: number): ReceiveEvent | undefined {
   if (Deno.build.os === "windows") {
     const event = new BigUint64Array(1);
     canlib.canIoCtl(handle, CONTROL.event, event, 8);

@@ -3,15 +3,15 @@ import { BusError } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
 import { noListenOnly } from "../bus.ts";
 import {
+  type AdapterChannel,
   type Arrival,
   busErrorAt,
-  type Channel,
   type ChannelSettings,
   type Health,
   noSuchAdapter,
   settingFor,
 } from "../channel/channel.ts";
-import { descriptorSignal, eventSignal, type Signal } from "../channel/signal.ts";
+import { descriptorSignal, eventSignal, type ReceiveEvent } from "../channel/receive_event.ts";
 import type { Frame } from "../frame.ts";
 import {
   CONDITION,
@@ -55,9 +55,9 @@ const TYPE = { remote: 1, extended: 2, fd: 4, echo: 0x20, error: 0x40, status: 0
 /** Reading can return a warning in place of a message, again and again. */
 const MAX_BLANK_READS = 4;
 
-export class PcanChannel implements Channel {
-  readonly traits: Channel["traits"];
-  readonly signal: Signal | undefined;
+export class PcanChannel implements AdapterChannel {
+  readonly traits: AdapterChannel["traits"];
+  readonly signal: ReceiveEvent | undefined;
   readonly #pcan: Pcan;
   readonly #handle: number;
   /** TPCANMsg {u32 id; u8 type; u8 length; u8 data[8]} */
@@ -187,7 +187,7 @@ function initialize(
   throw otherRate ? taken : noListenOnly(name);
 }
 
-function receiveSignal(pcan: Pcan, handle: number): Signal | undefined {
+function receiveSignal(pcan: Pcan, handle: number): ReceiveEvent | undefined {
   if (Deno.build.os !== "windows") {
     const fd = getValue(pcan, handle, PARAMETER.receiveEvent);
     return fd !== undefined && fd > 0 ? descriptorSignal(fd) : undefined;

@@ -20,7 +20,7 @@ const EMPTY_READ_PAUSE_MS = 10;
 const DRAIN_MS = 250;
 
 /** One direction of a port. Windows owns `bytes` and the status block until a transfer is over. */
-class Transfer {
+class OverlappedIo {
   readonly bytes: Uint8Array<ArrayBuffer>;
   readonly event = win32("kernel32").CreateEventW(null, 1, 0, null);
   readonly #port: bigint;
@@ -57,8 +57,8 @@ class ComPort implements SerialDevice {
   readonly #port: bigint;
   readonly #claim: bigint;
   readonly #events: SerialEvents;
-  readonly #in: Transfer;
-  readonly #out: Transfer;
+  readonly #in: OverlappedIo;
+  readonly #out: OverlappedIo;
   readonly #reading: Promise<void>;
   #writing: Promise<void> | undefined;
   #closing: Promise<void> | undefined;
@@ -71,8 +71,8 @@ class ComPort implements SerialDevice {
     this.#port = port;
     this.#claim = claim;
     this.#events = events;
-    this.#in = new Transfer(port, "NtReadFile", 16384);
-    this.#out = new Transfer(port, "NtWriteFile", SEND_BYTES);
+    this.#in = new OverlappedIo(port, "NtReadFile", 16384);
+    this.#out = new OverlappedIo(port, "NtWriteFile", SEND_BYTES);
     // The caller has the port in hand before it hears from it.
     this.#reading = Promise.resolve().then(() => this.#read());
   }

@@ -17,7 +17,7 @@ const OTHER_VERSION = /^[ -~]*\w \w[ -~]*$/;
 
 type Answer = "yes" | "no" | "version";
 
-export interface Line {
+export interface SerialLine {
   /** False if the port has no room for all of it; the same text is then offered again. */
   write(text: string): boolean;
   /** The adapter has taken the frame that was offered. */
@@ -26,7 +26,7 @@ export interface Line {
 
 export class Dialogue {
   readonly #clock: Clock;
-  readonly #line: Line;
+  readonly #line: SerialLine;
   #listener: ((answer: Answer) => void) | undefined;
   #version: string | undefined;
   #patience = PATIENCE_MS;
@@ -40,7 +40,7 @@ export class Dialogue {
   /** It refused the last frame, for lack of room. */
   full = false;
 
-  constructor(clock: Clock, line: Line) {
+  constructor(clock: Clock, line: SerialLine) {
     this.#clock = clock;
     this.#line = line;
   }

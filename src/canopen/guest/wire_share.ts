@@ -15,7 +15,7 @@ const LONGEST_BREAK = 16;
 const SLOW_BITRATE = 125_000;
 const FULL_FRAME = { id: 0, data: new Uint8Array(8) };
 
-export interface Adapter {
+export interface SharedAdapter {
   bitrate(): number | undefined;
   /** Resolves when what was handed over has been sent, as far as the adapter tells. */
   sent(): Promise<void>;
@@ -40,7 +40,7 @@ interface Waiter {
 export class WireShare {
   readonly #clock: Clock;
   readonly #arrival: () => number;
-  readonly #adapter: Adapter;
+  readonly #adapter: SharedAdapter;
   /** The two take turns, so that a scan does not hold up the nodes that are known. */
   readonly #queues = { probes: [] as Waiter[], others: [] as Waiter[] };
   #probeWasLast = true;
@@ -54,7 +54,7 @@ export class WireShare {
   #companyAt = -Infinity;
   #break: AbortController | undefined;
 
-  constructor(clock: Clock, adapter: Adapter) {
+  constructor(clock: Clock, adapter: SharedAdapter) {
     this.#clock = clock;
     this.#arrival = arrivalTime(clock);
     this.#adapter = adapter;

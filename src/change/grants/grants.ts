@@ -4,6 +4,7 @@ import { checkFrame, formatFrame } from "../../can/frame.ts";
 import { describeLssRequest } from "../../canopen/lss/codec.ts";
 import { formatAddress, type Master, type TransferOptions } from "../../canopen/master.ts";
 import { type Permission, refusal } from "../../device/context.ts";
+import type { Opener } from "../../device/directory.ts";
 import { lifeTime } from "../../device/nmt_state.ts";
 import { addressObjects } from "../../profile/address_objects.ts";
 import type { FleetJournal } from "../journal/fleet_plan.ts";
@@ -14,7 +15,6 @@ import {
   evidentNeed,
   frameNeeds,
   lssNeeds,
-  type Opener,
   writeNeeds,
 } from "./needs.ts";
 import type { OnlyNodes } from "./only_nodes.ts";
@@ -22,6 +22,7 @@ import type { OnlyNodes } from "./only_nodes.ts";
 export interface Grants {
   granted: readonly Permission[];
   onlyNodes?: OnlyNodes;
+  /** Opens a node outside the sandbox, so that nothing here rests on a recipe's word. */
   open: Opener;
   /** By node, as last read. A node that has fallen silent is guarded as it was before. */
   lifeTimes: Map<number, number>;

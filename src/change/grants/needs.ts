@@ -7,12 +7,10 @@ import { decodeNmt, type NmtCommand } from "../../canopen/nmt.ts";
 import { defaultPdoId } from "../../canopen/pdo.ts";
 import { addressOf, CLIENT, decodeInitiate, SDO_REQUEST, step } from "../../canopen/sdo/codec.ts";
 import type { Permission } from "../../device/context.ts";
+import type { Opener } from "../../device/directory.ts";
 import type { NodeClient } from "../../device/objects/node_client.ts";
 import type { Channel, Entry, Profile } from "../../profile/model.ts";
 import { keywordValue } from "../../profile/values.ts";
-
-/** Opens a node outside the sandbox, so that nothing here rests on a recipe's word. */
-export type Opener = (node: number) => Promise<NodeClient>;
 
 function isStorage({ index }: Address): boolean {
   return index === 0x1010 || index === 0x1011;
@@ -56,14 +54,14 @@ export function addressee({ id, extended }: Frame): number | undefined {
 }
 
 /** What a raw frame is to a CANopen node. */
-export type Request =
+export type RawRequest =
   | { kind: "nmt"; command: NmtCommand; node: number }
   | { kind: "write"; target: Target; data: Uint8Array; unsized: boolean }
   /** Of a segment or a block, it cannot be told what it completes. */
   | { kind: "read" | "segment" | "rpdo" | "guard"; node: number }
   | { kind: "lss" | "other" };
 
-export function decodeRequest(frame: Frame): Request {
+export function decodeRequest(frame: Frame): RawRequest {
   const { id, data, extended, remote } = frame;
   if (extended) return { kind: "other" };
   if (remote) {

@@ -12,11 +12,11 @@ import { keywordCommand } from "../changes.ts";
 import {
   attempt,
   emptySection,
-  type Observation,
   type Place,
   type Section,
   type Situation,
   type Slot,
+  type UnitFindings,
 } from "./steps.ts";
 import type { UnitHistory } from "./unit_history.ts";
 
@@ -58,7 +58,7 @@ export interface AddressPlan extends Section {
 
 export function planAddress(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { at, home, barred, twin }: {
     at: Place;
     home: Place;
@@ -139,7 +139,7 @@ export function planAddress(
 /** False if an address that is not the goal may stay in the objects. */
 function planWrites(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { plan, goal }: { plan: Section; goal: Place },
 ): boolean {
   const { route } = unit;

@@ -4,7 +4,7 @@
  */
 import { addressKey } from "../../canopen/master.ts";
 import type { EntryOf } from "../journal/format.ts";
-import type { Observation, Step } from "./steps.ts";
+import type { Step, UnitFindings } from "./steps.ts";
 import type { ObjectHistory, UnitHistory } from "./unit_history.ts";
 
 /** Without a sign that it is needed, a machine is not taken back through more old values than this. */
@@ -14,7 +14,7 @@ const FIRST_VENDOR_INDEX = 0x2000;
 
 export function planRetrace(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { late, refused, textOf }: {
     late: boolean;
     refused: ObjectHistory[];

@@ -11,11 +11,11 @@ import {
   attempt,
   failureKey,
   type LookPatience,
-  type Observation,
   type Place,
   type Section,
   type Situation,
   type Step,
+  type UnitFindings,
   unobserved,
 } from "./steps.ts";
 import type { UnitHistory } from "./unit_history.ts";
@@ -23,10 +23,10 @@ import type { UnitHistory } from "./unit_history.ts";
 /** The run may have reset the unit a moment ago. By the time of a later look, it has booted. */
 const [BOOT_MS, LATER_MS] = [1500, 300];
 
-interface Surroundings {
+interface UnitSurroundings {
   history: History;
   situation: Situation;
-  seen: Observation;
+  seen: UnitFindings;
   busRate: number | undefined;
   /** The adapter's rate when the unit's turn comes. */
   tuned: number | undefined;
@@ -34,10 +34,10 @@ interface Surroundings {
 
 export class UnitPlanner {
   readonly #unit: UnitHistory;
-  readonly #around: Surroundings;
+  readonly #around: UnitSurroundings;
   readonly #home: Place;
 
-  constructor(unit: UnitHistory, surroundings: Surroundings) {
+  constructor(unit: UnitHistory, surroundings: UnitSurroundings) {
     this.#unit = unit;
     this.#around = surroundings;
     this.#home = { node: unit.node, bitrate: unit.bitrate ?? surroundings.busRate };
@@ -99,7 +99,7 @@ export class UnitPlanner {
   }
 
   /** The unit as the journal expects it. */
-  #expectation(): Observation {
+  #expectation(): UnitFindings {
     const unit = this.#unit;
     const values = [...unit.objects].map(([key, { ram, reloaded, erratic }]) =>
       [key, reloaded || erratic ? UNKNOWN : ram ?? UNKNOWN] as const
@@ -181,7 +181,7 @@ export class UnitPlanner {
   }
 
   /** It has rebooted since an interrupted loan, so whoever has started it again, it was not us. */
-  #hasOutlivedLoan({ values }: Observation): boolean {
+  #hasOutlivedLoan({ values }: UnitFindings): boolean {
     const { history, situation } = this.#around;
     const lent = this.#unit.settings.filter(({ ram, before }) =>
       ram !== undefined && ram !== before
@@ -190,7 +190,7 @@ export class UnitPlanner {
       lent.every((object) => values.get(addressKey(object)) === object.before);
   }
 
-  #putBack(seen: Observation, { at, late }: { at: Place; late: boolean }): Section {
+  #putBack(seen: UnitFindings, { at, late }: { at: Place; late: boolean }): Section {
     const unit = this.#unit;
     const { history, situation } = this.#around;
     const twin = history.units.some((it) =>

@@ -10,10 +10,10 @@ import {
   attempt,
   emptySection,
   failureKey,
-  type Observation,
   type Section,
   type Slot,
   type Step,
+  type UnitFindings,
 } from "./steps.ts";
 import type { ObjectHistory, UnitHistory } from "./unit_history.ts";
 
@@ -42,7 +42,7 @@ export function slotsOf(unit: UnitHistory): Slot[] {
 /** `sound` is false if something else in the unit's RAM is still wrong, so that it must not be saved. */
 export function planValues(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { late, sound }: { late: boolean; sound: boolean },
 ): ValuePlan {
   const plan: ValuePlan = emptySection();
@@ -116,7 +116,7 @@ function textOf(
 /** Judges each object once, against all that the run met in it or wrote to it. */
 function judge(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { late, plan }: { late: boolean; plan: Section },
 ): { goals: Goal[]; refused: ObjectHistory[]; spoiled: boolean } {
   const [goals, refused] = [[] as Goal[], [] as ObjectHistory[]];
@@ -166,7 +166,7 @@ export const UNKNOWN = "unknown";
 /** It brings `held` up to date with the writes that it returns. */
 function writesFor(
   unit: UnitHistory,
-  seen: Observation,
+  seen: UnitFindings,
   { goals, which, held }: { goals: Goal[]; which: "ram" | "stored"; held: Map<number, Uint8Array> },
 ): Step[] {
   const slots = new Map(slotsOf(unit).map((slot) => [addressKey(slot), slot]));
@@ -202,7 +202,7 @@ function writesFor(
   );
 }
 
-function planSave(unit: UnitHistory, seen: Observation, plan: Section): boolean {
+function planSave(unit: UnitHistory, seen: UnitFindings, plan: Section): boolean {
   const remark =
     "a save cannot be undone, so the old values are saved over it, with any that were unsaved before";
   return [...unit.saves.values()].every((command, i) =>
@@ -215,7 +215,7 @@ function planSave(unit: UnitHistory, seen: Observation, plan: Section): boolean 
   );
 }
 
-function nameStored(unit: UnitHistory, seen: Observation, plan: Section): void {
+function nameStored(unit: UnitHistory, seen: UnitFindings, plan: Section): void {
   // Where saving fails now, the run's own save may have failed too.
   const certain = [...unit.saves.values()].every((command) =>
     command.confirmed && !seen.failures.has(failureKey({ kind: "command", command }))

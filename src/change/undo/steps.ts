@@ -63,7 +63,7 @@ export interface Failure {
 }
 
 /** What is known of a unit at this moment. */
-export interface Observation {
+export interface UnitFindings {
   /** Absent until it has answered as itself. */
   place?: Place;
   /** By `addressKey`. An object that cannot be read is absent. */
@@ -99,14 +99,14 @@ export interface Situation {
   /** Only values are put back, as for a loan that a save must not take in. */
   valuesOnly?: boolean;
   /** By position in the history; the adapter's and LSS's failures are under -1. */
-  observations: Map<number, Observation>;
+  observations: Map<number, UnitFindings>;
   finished: Set<number>;
   lssEnded?: boolean;
 }
 
 export const BUS = -1;
 
-export function unobserved(): Observation {
+export function unobserved(): UnitFindings {
   return { values: new Map(), misses: [], failures: new Map() };
 }
 
@@ -121,7 +121,7 @@ export function emptySection(): Section {
 }
 
 /** Adds a step and returns true; or, if it has failed before, says so and returns false. */
-export function attempt(section: Section, { failures }: Observation, step: Step): boolean {
+export function attempt(section: Section, { failures }: UnitFindings, step: Step): boolean {
   const failure = failures.get(failureKey(step));
   if (!failure) section.steps.push(step);
   else section[failure.passing ? "pending" : "kept"].push(`${step.text} (${failure.cause})`);

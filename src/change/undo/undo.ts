@@ -23,10 +23,10 @@ import { emptyReport, joinReports, type UndoReport } from "./report.ts";
 import {
   BUS,
   failureKey,
-  type Observation,
   type Section,
   type Situation,
   type Step,
+  type UnitFindings,
   unobserved,
 } from "./steps.ts";
 import { UnitActions, type UnitWork } from "./unit_actions.ts";
@@ -48,7 +48,7 @@ export class Undo {
   readonly #job: UndoJob;
   readonly #situation: Situation;
   readonly #report = emptyReport();
-  readonly #losses = new Map<Observation, number>();
+  readonly #losses = new Map<UnitFindings, number>();
   /** By unit. They are checked last and side by side, as each can take a second. */
   readonly #states = new Map<number, { client: NodeClient; state: NmtState; text: string }>();
 
@@ -140,7 +140,7 @@ export class Undo {
     return true;
   }
 
-  #fail(step: Step, seen: Observation, error: CantripError): void {
+  #fail(step: Step, seen: UnitFindings, error: CantripError): void {
     const [cause, silent] = [messageOf(error), isTimeout(error) || error instanceof BusError];
     if (
       step.kind === "tune" || step.kind === "end-lss" ||
@@ -159,7 +159,7 @@ export class Undo {
 
   async #perform(
     step: Step,
-    { unit, seen }: { unit?: UnitHistory; seen: Observation },
+    { unit, seen }: { unit?: UnitHistory; seen: UnitFindings },
   ): Promise<void> {
     const { master } = this.#job.context;
     if (step.kind === "tune") {
@@ -176,7 +176,7 @@ export class Undo {
     this.#report.undone.push(...await this.#actions(unit, seen).perform(step));
   }
 
-  #actions(unit: UnitHistory, seen: Observation): UnitActions {
+  #actions(unit: UnitHistory, seen: UnitFindings): UnitActions {
     return new UnitActions(unit, seen, this.#job);
   }
 

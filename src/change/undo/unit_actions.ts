@@ -16,7 +16,7 @@ import { survey } from "../../device/survey.ts";
 import { readHeld } from "../changes.ts";
 import type { FleetServices } from "../fleet_services.ts";
 import type { EntryOf, JournalEntry } from "../journal/format.ts";
-import { failureKey, type Observation, type Slot, type Step } from "./steps.ts";
+import { failureKey, type Slot, type Step, type UnitFindings } from "./steps.ts";
 import type { UnitHistory } from "./unit_history.ts";
 
 export interface UnitWork {
@@ -33,10 +33,10 @@ const SLOW_WRITE_MS = 200;
 /** What they find out goes into the unit's observation. */
 export class UnitActions {
   readonly #unit: UnitHistory;
-  readonly #seen: Observation;
+  readonly #seen: UnitFindings;
   readonly #work: UnitWork;
 
-  constructor(unit: UnitHistory, seen: Observation, work: UnitWork) {
+  constructor(unit: UnitHistory, seen: UnitFindings, work: UnitWork) {
     this.#unit = unit;
     this.#seen = seen;
     this.#work = work;

@@ -10,7 +10,7 @@ import { type CheckResult, figuresOf, formatFigures, resultOf } from "./figures.
 import { METHOD_OPTIONS, type MethodOptions, oneOf, pointsOf } from "./options.ts";
 import { convert, toleranceIn } from "./quantities.ts";
 import { SequenceRun } from "./sequence.ts";
-import { type Sensor, type Visit, visiting } from "./visit.ts";
+import { type CheckedSensor, type Visit, visiting } from "./visit.ts";
 
 /** How to check. Values are in the first sensor's unit, or text with a unit such as `"500 kPa"`. */
 export interface CheckOptions extends MethodOptions {
@@ -69,8 +69,11 @@ export async function compare(
   });
 }
 
-async function sensorsOf(clients: NodeClient[], name?: string): Promise<[Sensor, ...Sensor[]]> {
-  const sensors: Sensor[] = [];
+async function sensorsOf(
+  clients: NodeClient[],
+  name?: string,
+): Promise<[CheckedSensor, ...CheckedSensor[]]> {
+  const sensors: CheckedSensor[] = [];
   for (const client of clients) {
     const gauges = await requireGauges(client);
     const lead = sensors[0]?.gauge;

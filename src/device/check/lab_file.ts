@@ -2,7 +2,7 @@
 import { UsageError } from "../../base/errors.ts";
 import { readNames } from "../../base/files/code_page.ts";
 import { parsed, validateData, validateVersioned } from "../../base/files/schema.ts";
-import type { Source } from "../../base/files/source.ts";
+import type { ParsedFile } from "../../base/files/source.ts";
 import * as v from "../../base/files/valibot.ts";
 import type { Lab } from "./comparison.ts";
 import { parseUncertainty } from "./quantities.ts";
@@ -42,7 +42,7 @@ const PARTS = {
 };
 
 /** YAML takes the serial number 0012 for 12, so what it read as a number is taken as written. */
-function keepSpelling({ data, line }: Source, text: string): void {
+function keepSpelling({ data, line }: ParsedFile, text: string): void {
   const lines = text.split(/\r?\n/);
   for (const part of Object.keys(PARTS)) {
     const fields: Record<string, unknown> = Object(Object(data)[part]);

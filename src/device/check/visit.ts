@@ -14,12 +14,12 @@ import {
 import { convert, requireConverted } from "./quantities.ts";
 import { ByController, ByHand, type Port, type ReferenceSource } from "./source.ts";
 
-export interface Sensor {
+export interface CheckedSensor {
   client: NodeClient;
   gauge: Gauge;
 }
 
-export interface Subject extends Sensor {
+export interface Subject extends CheckedSensor {
   comparison: Comparison;
   /** Why it is no longer read, while the others on the manifold are. */
   failure?: CantripError;
@@ -55,7 +55,7 @@ function certificateNumber(started: string): string {
 }
 
 async function subjectsOf(
-  sensors: [Sensor, ...Sensor[]],
+  sensors: [CheckedSensor, ...CheckedSensor[]],
   plan: VisitPlan,
 ): Promise<Visit["subjects"]> {
   const { sequence, points, tolerance, options } = plan;
@@ -65,7 +65,7 @@ async function subjectsOf(
     ? {}
     : await (await import("./lab_file.ts")).loadLab(options.lab);
   const started = new Date(master.clock.now()).toISOString();
-  const subject = ({ client, gauge }: Sensor): Subject => {
+  const subject = ({ client, gauge }: CheckedSensor): Subject => {
     const units: [string, string] = [first.gauge.unit, gauge.unit];
     const method: Method = {
       sequence,
@@ -98,13 +98,13 @@ async function subjectsOf(
   return subjects;
 }
 
-function portOf({ client: { node }, gauge: { name, unit } }: Sensor): Port {
+function portOf({ client: { node }, gauge: { name, unit } }: CheckedSensor): Port {
   return { node, channel: name, unit };
 }
 
 /** Runs a task with the sensors and their source. A controller is vented however that ends. */
 export async function visiting<T>(
-  sensors: [Sensor, ...Sensor[]],
+  sensors: [CheckedSensor, ...CheckedSensor[]],
   plan: VisitPlan,
   task: (visit: Visit) => Promise<T>,
 ): Promise<T> {

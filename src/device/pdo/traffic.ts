@@ -12,7 +12,7 @@ import { type Input, interpret, present, type Scale } from "../../profile/values
 import { type NodeClient, sameValue } from "../objects/node_client.ts";
 import { type PdoName, readFields } from "./setup.ts";
 
-interface Slot {
+interface MappedEntry {
   field: Field;
   entry: Entry;
   scale: Scale;
@@ -33,9 +33,9 @@ export async function requireId(client: NodeClient, pdo: PdoName): Promise<numbe
 async function readSlots(
   client: NodeClient,
   pdo: PdoName,
-): Promise<{ slots: Slot[]; length: number }> {
+): Promise<{ slots: MappedEntry[]; length: number }> {
   const fields = await readFields(client, pdo);
-  const slots: Slot[] = [];
+  const slots: MappedEntry[] = [];
   // Indices below 1000h map a gap.
   for (const field of fields.filter(({ index }) => index >= 0x1000)) {
     const entry = client.dictionary.at(field) ??

@@ -5,7 +5,7 @@ import { sendKeyword } from "../objects/storage.ts";
 import { explains, type Points, readPoints, writePoints } from "./calibration_points.ts";
 
 /** What the reference, the sensor and its converter showed at one point. */
-export interface Taken {
+export interface TakenPoint {
   nominal: number;
   reference: number;
   value: number;
@@ -22,14 +22,14 @@ export interface Adjuster {
   readonly quantum?: number;
   readField?(): Promise<number | undefined>;
   /** `ends` are the low and the high point. The high one is applied, until `revisit` applies another. */
-  activate(ends: Taken[], revisit: (nominal: number) => Promise<Taken>): Promise<void>;
+  activate(ends: TakenPoint[], revisit: (nominal: number) => Promise<TakenPoint>): Promise<void>;
   /** True if it has put the old calibration in force; false if that is left to undo. */
-  putBack(ends: Taken[]): Promise<boolean>;
+  putBack(ends: TakenPoint[]): Promise<boolean>;
 }
 
 /** The ends as points, with the chosen column as their values. */
 export function pointsFrom(
-  ends: Taken[],
+  ends: TakenPoint[],
   { factor }: Gauge,
   column: "reference" | "value",
 ): Points {

@@ -15,7 +15,7 @@ import { check, requireGrants } from "../context.ts";
 import { chooseGauge } from "../measure.ts";
 import type { NodeClient } from "../objects/node_client.ts";
 import { save } from "../objects/storage.ts";
-import { type Adjuster, pointsFrom, profileAdjuster, type Taken } from "./adjuster.ts";
+import { type Adjuster, pointsFrom, profileAdjuster, type TakenPoint } from "./adjuster.ts";
 import type { Points } from "./calibration_points.ts";
 import { type CalibrationReport, formatCalibration, rowsOf } from "./calibration_report.ts";
 import { standardAdjuster } from "./standard_adjuster.ts";
@@ -112,7 +112,7 @@ class Calibration {
   readonly #options: CalibrationSettings;
   readonly #steadiness: Steadiness;
   /** At the low and the high reference, before the adjustment. */
-  readonly #ends: Taken[] = [];
+  readonly #ends: TakenPoint[] = [];
   readonly #checks: Partial<Record<Stage, CheckResult>> = {};
   #applied: number | undefined;
 
@@ -197,7 +197,7 @@ class Calibration {
     }
   }
 
-  async #measureAt(nominal: number): Promise<Taken> {
+  async #measureAt(nominal: number): Promise<TakenPoint> {
     const { context, source } = this.#visit;
     if (nominal !== this.#applied) {
       await source.apply(nominal);
@@ -215,7 +215,7 @@ class Calibration {
   }
 
   /** A reading of the quick method, which has one series before the adjustment and one after. */
-  async #observe(stage: Stage, nominal: number): Promise<Taken> {
+  async #observe(stage: Stage, nominal: number): Promise<TakenPoint> {
     const taken = await this.#measureAt(nominal);
     const { reference, value } = taken;
     const point = this.#comparison.method.points.indexOf(nominal);

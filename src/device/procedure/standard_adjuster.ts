@@ -11,7 +11,7 @@ import type { Gauge } from "../../profile/gauge.ts";
 import type { Entry } from "../../profile/model.ts";
 import { interpolate } from "../../profile/scaling.ts";
 import type { NodeClient } from "../objects/node_client.ts";
-import type { Adjuster, Taken } from "./adjuster.ts";
+import type { Adjuster, TakenPoint } from "./adjuster.ts";
 import type { Points } from "./calibration_points.ts";
 import { requireSave, StandardObjects } from "./standard_objects.ts";
 import { average } from "./steady.ts";
@@ -20,7 +20,7 @@ const FIELD_SAMPLES = 10;
 /** A thousandth of the span counts as one step, as with a converter of ten bits. */
 const STEPS_IN_SPAN = 1000;
 
-interface Point {
+interface PointObjects {
   value: Entry;
   /** Absent where it is known that it cannot be written. */
   field?: Entry;
@@ -37,7 +37,7 @@ export async function standardAdjuster(
   const step = isInteger(gauge.entry.type) ? gauge.factor : 0;
   const quantum = Math.max(step, (high - low) / STEPS_IN_SPAN);
   const old: Points = [[0, 0], [1, quantum / gauge.factor]];
-  const points: Point[] = [];
+  const points: PointObjects[] = [];
   for (const [n, reference] of [[1, low], [2, high]] as const) {
     const value = await objects.findWritable(`value${n}`);
     if (!value) break;
@@ -72,24 +72,24 @@ export async function standardAdjuster(
   };
 }
 
-interface Unit {
+interface StandardChannel {
   client: NodeClient;
   gauge: Gauge;
   objects: StandardObjects;
-  points: Point[];
+  points: PointObjects[];
   offset?: Entry;
   field?: Entry;
 }
 
 class ByPoints implements Adjuster {
-  readonly #unit: Unit;
+  readonly #unit: StandardChannel;
   readonly old: Points;
   readonly quantum: number;
   /** What has been overwritten, in the order in which it can be written back. */
   readonly #replaced: [Entry, number][] = [];
   #route: "written" | "commanded" | "captured" = "written";
 
-  constructor(unit: Unit, { old, quantum }: { old: Points; quantum: number }) {
+  constructor(unit: StandardChannel, { old, quantum }: { old: Points; quantum: number }) {
     this.#unit = unit;
     this.old = old;
     this.quantum = quantum;
@@ -106,7 +106,10 @@ class ByPoints implements Adjuster {
     return mean(values);
   }
 
-  async activate(ends: Taken[], revisit: (nominal: number) => Promise<Taken>): Promise<void> {
+  async activate(
+    ends: TakenPoint[],
+    revisit: (nominal: number) => Promise<TakenPoint>,
+  ): Promise<void> {
     const { client, objects, points, offset } = this.#unit;
     const fields = await this.#writableFields(ends);
     // It would be added to the new line.
@@ -135,7 +138,7 @@ class ByPoints implements Adjuster {
   }
 
   /** The field values of the ends; nothing if the unit takes them from the signal by itself. */
-  async #writableFields(ends: Taken[]): Promise<number[] | undefined> {
+  async #writableFields(ends: TakenPoint[]): Promise<number[] | undefined> {
     const { client, objects, points, offset } = this.#unit;
     const line: [number, number][] = [];
     for (const { value, field } of points) {

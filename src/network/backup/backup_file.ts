@@ -3,7 +3,7 @@ import { hex } from "../../base/bytes.ts";
 import { UsageError } from "../../base/errors.ts";
 import { readText } from "../../base/files/files.ts";
 import { nodeId, problem, text, u32, validateVersioned } from "../../base/files/schema.ts";
-import type { Source } from "../../base/files/source.ts";
+import type { ParsedFile } from "../../base/files/source.ts";
 import * as v from "../../base/files/valibot.ts";
 import { formatYaml, Hex, parseYaml } from "../../base/files/yaml.ts";
 import { printable } from "../../base/text.ts";
@@ -72,7 +72,7 @@ function notesOn({ node }: NodeBackup, items: LeftOut[] = []): string[] {
 }
 
 /** YAML makes 1.1 of `1.10`, 12 of `0012` and a float of a long integer; the object's type decides. */
-function keepAsWritten(source: Source): void {
+function keepAsWritten(source: ParsedFile): void {
   const { nodes } = Object(source.data) as { nodes?: unknown };
   if (!Array.isArray(nodes)) return;
   nodes.forEach((saved, i) => {

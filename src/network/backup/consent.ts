@@ -21,7 +21,7 @@ export interface ApplyOptions {
   onLeftOut?(values: LeftOut[]): void;
 }
 
-export interface Terms extends ApplyOptions {
+export interface ApplyTerms extends ApplyOptions {
   writing: boolean;
   /** Why the file's calibration may not be this unit's. */
   foreign?: string;
@@ -39,7 +39,7 @@ function capturesSignal(profile: Profile, entry: Entry): boolean {
 export function holdingBack(
   profile: Profile,
   values: StatedValue[],
-  terms: Terms,
+  terms: ApplyTerms,
 ): (value: StatedValue) => string | undefined {
   const counts = new Map(
     values.filter(({ entry, input }) => !entry.sub && input !== undefined)

@@ -2,16 +2,15 @@
 import { allFinished, CantripError } from "../../base/errors.ts";
 import { formatIdentity, sameIdentity } from "../../canopen/identity.ts";
 import { type Context, requireGrants } from "../../device/context.ts";
+import type { Opener } from "../../device/directory.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import { withOriginals } from "../../device/objects/originals.ts";
 import { STANDARD_ID } from "../../profile/standard.ts";
 import type { Backup, NodeBackup } from "./backup.ts";
 import { type Difference, WantedConfiguration } from "./configuration.ts";
-import { type ApplyOptions, holdingBack, type Terms } from "./consent.ts";
+import { type ApplyOptions, type ApplyTerms, holdingBack } from "./consent.ts";
 import { byReason, type LeftOut, leftOut } from "./left_out.ts";
 import { namedValues, rawValues, withStatedObjects } from "./stated.ts";
-
-export type Opener = (node: number) => Promise<NodeClient>;
 
 /** The node with a profile that has every object of a DCF. The DCF serves where there is none. */
 function describedBy(client: NodeClient, { raw, profile: id }: NodeBackup): NodeClient {
@@ -63,7 +62,7 @@ function whyForeign(
   return serial === 0 && writing ? "with serial 0 this may be another unit" : undefined;
 }
 
-interface Comparison {
+interface NodeAgainstFile {
   client: NodeClient;
   configuration: WantedConfiguration;
   differences: Difference[];
@@ -76,8 +75,8 @@ interface Comparison {
 async function compareNode(
   opened: NodeClient,
   { saved, origin }: { saved: NodeBackup } & Pick<Backup, "origin">,
-  terms: Terms,
-): Promise<Comparison> {
+  terms: ApplyTerms,
+): Promise<NodeAgainstFile> {
   const client = await withOriginals(describedBy(opened, saved), ["own loan", "live loan"]);
   requireSameModel(client, saved);
   const { node, settings, calibration, raw = [] } = saved;
@@ -101,7 +100,11 @@ async function compareNode(
   return { client, configuration, differences, passedOver, stated, handled };
 }
 
-async function compare(open: Opener, backup: Backup, terms: Terms): Promise<Comparison[]> {
+async function compare(
+  open: Opener,
+  backup: Backup,
+  terms: ApplyTerms,
+): Promise<NodeAgainstFile[]> {
   const { nodes, origin } = backup;
   const comparisons = await allFinished(
     nodes.map(async (saved) => compareNode(await open(saved.node), { saved, origin }, terms)),
@@ -141,7 +144,7 @@ export async function applyBackup(
 ): Promise<Difference[]> {
   const comparisons = await compare(open, backup, { ...options, writing: true });
   const drifted = comparisons.filter(({ differences }) => differences.length);
-  const each = <T>(task: (it: Comparison) => Promise<T>): Promise<T[]> =>
+  const each = <T>(task: (it: NodeAgainstFile) => Promise<T>): Promise<T[]> =>
     allFinished(drifted.map(task));
   if (drifted.length) requireGrants(context, "applying a backup", ["write", "store"]);
   for (const { client } of drifted) await context.transactions.requireSavable(client.node);

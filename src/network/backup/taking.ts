@@ -18,7 +18,7 @@ import { exactText, rawOf, type Values } from "./stated.ts";
 const NAMED_ON_SCREEN = 12;
 const STALE_POINTS = "the stored points do not describe the calibration in force";
 
-export interface Taken {
+export interface TakenValues {
   settings: Values;
   calibration: Values;
   leftOut: LeftOut[];
@@ -33,12 +33,12 @@ function whyNotKept(entry: Entry): string | undefined {
   return role === "data" && type === "domain" ? "a block of data" : describeRole(entry);
 }
 
-export async function takeValues(client: NodeClient): Promise<Taken> {
+export async function takeValues(client: NodeClient): Promise<TakenValues> {
   const { node, profile, context } = client;
   const entries = profile.entries.filter((entry) => isWritable(entry) && !entry.assumed);
   const stale = entries.some(({ role }) => role === "calibration") &&
     profile.channels.some(({ calibration }) => calibration) && !await pointsAreCurrent(client);
-  const taken: Taken = { settings: {}, calibration: {}, leftOut: [] };
+  const taken: TakenValues = { settings: {}, calibration: {}, leftOut: [] };
   /** Those that may be a loss, unlike a command or an output. */
   const missed = new Set<LeftOut>();
   const leave = (entry: Entry, reason: string, loss: boolean): LeftOut => {
@@ -109,7 +109,7 @@ async function mappedCount(
   return amount;
 }
 
-function tell(client: NodeClient, { settings, leftOut }: Taken, missed: Set<LeftOut>): void {
+function tell(client: NodeClient, { settings, leftOut }: TakenValues, missed: Set<LeftOut>): void {
   const { title, profile, dictionary, context: { operator } } = client;
   if (!profile.file) {
     operator.warn(

@@ -7,7 +7,7 @@ import type { Bench } from "../../sim/bench.ts";
 import type { Panel } from "./pace.ts";
 import type { ControllerSite } from "./supervisor.ts";
 
-export interface Surroundings {
+export interface ControllerSurroundings {
   bus: string;
   clock: Clock;
   bench?: Bench;
@@ -15,10 +15,10 @@ export interface Surroundings {
 
 /** Most commands use no controller, so its code is loaded only when one is started. */
 export class Controllers {
-  readonly #surroundings: Surroundings;
+  readonly #surroundings: ControllerSurroundings;
   readonly #taken = new Set<Manifold>();
 
-  constructor(surroundings: Surroundings) {
+  constructor(surroundings: ControllerSurroundings) {
     this.#surroundings = surroundings;
   }
 
@@ -52,7 +52,7 @@ export class Controllers {
 
 async function siteOf(
   { controller }: Claim,
-  { bus, clock, bench }: Surroundings,
+  { bus, clock, bench }: ControllerSurroundings,
 ): Promise<ControllerSite> {
   const unjournalled = { clock, enter: (): undefined => undefined };
   // Simulated sensors have no hose to a controller outside, so they are given what it measures.

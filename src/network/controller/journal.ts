@@ -11,7 +11,7 @@ import { Journal, type OtherPage } from "../../change/journal/journal.ts";
 import type { Page } from "../../change/journal/page.ts";
 import { emptyReport, type UndoReport } from "../../change/undo/report.ts";
 
-interface Taken {
+interface TakenController {
   page: OtherPage;
   address: string;
   bus: string;
@@ -91,20 +91,20 @@ export class ControllerJournal {
     for (const { page } of this.#left()) this.#journal.adopt(page)?.finish();
   }
 
-  #taken(): Taken[] {
+  #taken(): TakenController[] {
     return this.#journal.others().flatMap((page) =>
       page.entries.flatMap((entry) => entry.kind === "controller" ? [{ ...entry, page }] : [])
     );
   }
 
-  #left(): Taken[] {
+  #left(): TakenController[] {
     return this.#taken().filter(({ page, bus }) =>
       !page.alive && keysOf(bus).some((key) => keysOf(this.#bus).includes(key))
     );
   }
 }
 
-function describe({ address, bus }: Taken): string {
+function describe({ address, bus }: TakenController): string {
   return `An unfinished run may have left the controller ${address} under pressure; ` +
     `"cantrip recover --bus ${bus}" vents it`;
 }

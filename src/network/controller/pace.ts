@@ -28,12 +28,12 @@ function decimal(value: number): string {
 /** The settings that were taken from the front panel, which must outlast a kill. */
 export interface Panel {
   /** What an earlier run has not given back, in the order in which it was taken. */
-  owed?: Setting[];
+  owed?: PanelSetting[];
   /** Hears of each one before it is changed. */
-  onBorrow?(setting: Setting): void;
+  onBorrow?(setting: PanelSetting): void;
 }
 
-export interface Setting {
+export interface PanelSetting {
   name: string;
   value: string;
 }
@@ -43,7 +43,7 @@ export class Pace implements PressureController {
   readonly #clock: Clock;
   readonly #dial: Dial;
   #link: Scpi;
-  readonly #owed: Setting[];
+  readonly #owed: PanelSetting[];
   readonly #onBorrow: Panel["onBorrow"];
   #controlling = false;
   #open = false;
@@ -174,7 +174,7 @@ export class Pace implements PressureController {
     await this.#set(header, value);
   }
 
-  #owe(setting: Setting): void {
+  #owe(setting: PanelSetting): void {
     this.#onBorrow?.(setting);
     this.#owed.push(setting);
   }

@@ -3,13 +3,15 @@ import { connect } from "node:net";
 import type { Clock } from "../../base/clock.ts";
 import { CantripError } from "../../base/errors.ts";
 
-export interface Connection {
+export interface ScpiConnection {
   write(text: string): void;
   close(): void;
 }
 
 /** Starts a connection. `ended` gets the cause, also of a failure to connect. */
-export type Dial = (events: { text(text: string): void; ended(cause: string): void }) => Connection;
+export type Dial = (
+  events: { text(text: string): void; ended(cause: string): void },
+) => ScpiConnection;
 
 const REPLY_MS = 3000;
 const MAX_LINE = 4096;
@@ -39,7 +41,7 @@ export class LinkError extends CantripError {}
 export class Scpi {
   readonly #name: string;
   readonly #clock: Clock;
-  readonly #connection: Connection;
+  readonly #connection: ScpiConnection;
   #rest = "";
   #lost: string | undefined;
   #heard = false;

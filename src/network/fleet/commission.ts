@@ -41,7 +41,7 @@ export interface Renumbered {
 }
 
 /** One sensor: the identities that it may have. There are several only on a shared ID. */
-type Sensor = Move["candidates"];
+type ListedSensor = Move["candidates"];
 
 const MAX_CANDIDATES = 64;
 
@@ -78,8 +78,8 @@ export async function commission(fleet: Fleet, given: Assignment[]): Promise<Ren
   }
   const found = await survey(context, { attempts: 2 });
   const sensors = sensorsOf(fleet, found);
-  const fitting = (assignment: Assignment): Sensor[] =>
-    sensors.flatMap((sensor): Sensor[] => {
+  const fitting = (assignment: Assignment): ListedSensor[] =>
+    sensors.flatMap((sensor): ListedSensor[] => {
       const [first, ...rest] = sensor.filter((member) => fits(fleet, member, assignment));
       return first ? [[first, ...rest]] : [];
     });
@@ -188,11 +188,11 @@ function sharing(fleet: Fleet, node: number, identity: Identity): Member {
 }
 
 /** On a shared ID the answers cannot be paired up, so every combination is a candidate. */
-function sensorsOf(fleet: Fleet, found: IdentifiedNode[]): Sensor[] {
-  return found.flatMap((it): Sensor[] => {
+function sensorsOf(fleet: Fleet, found: IdentifiedNode[]): ListedSensor[] {
+  return found.flatMap((it): ListedSensor[] => {
     if (!it.shared) return [[memberOf(it, found)]];
     const [vendors = [], products = [], revisions = [], serials = []] = it.shared;
-    return serials.flatMap((serial): Sensor[] => {
+    return serials.flatMap((serial): ListedSensor[] => {
       const members = vendors.flatMap((vendor) =>
         products.flatMap((product) =>
           revisions.map((revision) =>

@@ -69,12 +69,12 @@ function fromYaml(content: string, file: string): AssignmentAtLine[] {
   return sensors.map((row, i) => [source.line(["sensors", i]), row]);
 }
 
-interface Line {
+interface ListRow {
   cells: string[];
   line: number;
 }
 
-function columnsOf({ cells }: Line): Partial<Record<keyof Assignment, number[]>> {
+function columnsOf({ cells }: ListRow): Partial<Record<keyof Assignment, number[]>> {
   const names = cells.map((cell) => slug(cell).replaceAll("-", ""));
   return Object.fromEntries(
     Object.entries(HEADINGS).map((
@@ -85,7 +85,7 @@ function columnsOf({ cells }: Line): Partial<Record<keyof Assignment, number[]>>
 
 /** The separator is the one that yields a heading row. Titles above it and empty rows are skipped. */
 function fromCsv(content: string, file: string): AssignmentAtLine[] {
-  const isHeading = (line: Line): boolean =>
+  const isHeading = (line: ListRow): boolean =>
     Boolean(columnsOf(line).serial?.length && columnsOf(line).node?.length);
   for (const delimiter of [",", ";", "\t", "|"]) {
     if (!split(content.slice(0, 20_000).replace(/"[^"\n]*$/, ""), { delimiter }).some(isHeading)) {
@@ -106,8 +106,11 @@ function fromCsv(content: string, file: string): AssignmentAtLine[] {
 }
 
 /** Without a file name, a text that cannot be parsed has no lines. */
-function split(content: string, { delimiter, file }: { delimiter: string; file?: string }): Line[] {
-  const lines: Line[] = [];
+function split(
+  content: string,
+  { delimiter, file }: { delimiter: string; file?: string },
+): ListRow[] {
+  const lines: ListRow[] = [];
   try {
     parse(content, {
       delimiter,
@@ -128,7 +131,7 @@ function split(content: string, { delimiter, file }: { delimiter: string; file?:
   return lines;
 }
 
-function readRow({ cells, line }: Line, heading: Line, file: string): AssignmentAtLine {
+function readRow({ cells, line }: ListRow, heading: ListRow, file: string): AssignmentAtLine {
   const columns = columnsOf(heading);
   const cell = (key: keyof Assignment): string => {
     const found = columns[key] ?? [];

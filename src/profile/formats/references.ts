@@ -1,6 +1,6 @@
 /** Checks that every name which a profile uses is one that it defines. */
 import { problem } from "../../base/files/schema.ts";
-import type { Path, Source } from "../../base/files/source.ts";
+import type { ParsedFile, Path } from "../../base/files/source.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { isNumeric } from "../../canopen/data_types.ts";
 import { Dictionary } from "../dictionary.ts";
@@ -18,7 +18,7 @@ function flawOf(dictionary: Dictionary, name: string, need: Need): string | unde
   return undefined;
 }
 
-export function checkReferences(source: Source, profile: Profile): void {
+export function checkReferences(source: ParsedFile, profile: Profile): void {
   const dictionary = Dictionary.of(profile);
   const object = (path: Path, name: unknown, need: Need = "number"): void => {
     if (typeof name !== "string") return;

@@ -1,7 +1,7 @@
 /** Builds a profile from its YAML. */
 import { messageOf } from "../../base/errors.ts";
 import { problem, validateVersioned } from "../../base/files/schema.ts";
-import type { Path, Source } from "../../base/files/source.ts";
+import type { ParsedFile, Path } from "../../base/files/source.ts";
 import { range } from "../../base/numbers.ts";
 import { didYouMean } from "../../base/suggest.ts";
 import { type DataType, isNumeric } from "../../canopen/data_types.ts";
@@ -37,13 +37,13 @@ const MANDATORY = [
 ];
 
 /** The vendor's file that a profile extends, as the profile gives its path. */
-export function extendedFile({ data }: Source): string | undefined {
+export function extendedFile({ data }: ParsedFile): string | undefined {
   const { extends: file } = Object(data) as { extends?: unknown };
   return typeof file === "string" ? file : undefined;
 }
 
 /** `base` is the file that it extends. What the profile does not say is then as it is there. */
-export function buildProfile(source: Source, base?: Profile): Profile {
+export function buildProfile(source: ParsedFile, base?: Profile): Profile {
   const inherited = base && { id: "base", name: base.name, match: {}, objects: {} };
   const stated = Object(source.data) as { id?: unknown; roles?: unknown };
   const data = inherited ? { ...inherited, ...stated } : source.data;
@@ -89,7 +89,7 @@ export function buildProfile(source: Source, base?: Profile): Profile {
 }
 
 /** To YAML, an index such as 2400 or 21E3 is a decimal number. */
-function keepAddresses(source: Source, roles: unknown): void {
+function keepAddresses(source: ParsedFile, roles: unknown): void {
   for (const [role, spans] of Object.entries(Object(roles))) {
     if (!Array.isArray(spans)) continue;
     spans.forEach((span, i) => spans[i] = source.written?.(["roles", role, i]) ?? span);
@@ -97,7 +97,7 @@ function keepAddresses(source: Source, roles: unknown): void {
 }
 
 function buildEntries(
-  source: Source,
+  source: ParsedFile,
   objects: Record<string, ObjectSpec>,
   { base, rules }: { base?: Profile; rules: RoleRule[] },
 ): Entry[] {
@@ -143,7 +143,7 @@ function buildEntries(
 }
 
 interface SourcePosition {
-  source: Source;
+  source: ParsedFile;
   path: Path;
 }
 

@@ -14,7 +14,7 @@ import type { Operator } from "../../device/operator.ts";
 import type { Transactions } from "../../device/transactions.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { Catalog } from "../../profile/catalog.ts";
-import { type FromSandbox, fromWire, RUN, type Start, type ToSandbox } from "./protocol.ts";
+import { type FromSandbox, fromWire, RUN, type RunStart, type ToSandbox } from "./protocol.ts";
 
 type Reply = Extract<ToSandbox, { type: "reply" }>;
 
@@ -31,7 +31,7 @@ export class HostLink {
 
   constructor(
     post: (message: FromSandbox) => void,
-    { profiles, link, dryRun, granted, restraint, timeout }: Start,
+    { profiles, link, dryRun, granted, restraint, timeout }: RunStart,
   ) {
     this.#post = post;
     this.#link = link;

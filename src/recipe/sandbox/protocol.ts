@@ -19,7 +19,7 @@ export interface WireError {
   location?: string;
 }
 
-export interface Start {
+export interface RunStart {
   params: Record<string, unknown>;
   profiles: readonly Profile[];
   link: Link;
@@ -30,7 +30,7 @@ export interface Start {
 }
 
 export type ToSandbox =
-  | { type: "start"; start: Start }
+  | { type: "start"; start: RunStart }
   | { type: "reply"; id: number; value?: unknown; error?: WireError }
   | { type: "frame"; subscription: number; frame: Frame }
   | { type: "link"; link: Link; event?: LinkEvent };

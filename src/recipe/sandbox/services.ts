@@ -8,7 +8,7 @@ import { FLEET_PLAN, IDENTITY, PROGRESS, state, whole } from "../../change/journ
 import { COMPARISON } from "../../device/check/comparison_schema.ts";
 import type { Manifold } from "../../device/check/controller.ts";
 import type { NetworkBackend } from "../../network/network.ts";
-import { Handles } from "./handles.ts";
+import { OpenCalls } from "./open_calls.ts";
 import type { ToSandbox } from "./protocol.ts";
 
 const { array, boolean, literal, number, object, optional } = v;
@@ -108,12 +108,12 @@ const NOTE = v.variant("kind", [
   }),
 ]);
 
-type Service = (args: unknown[]) => unknown;
+type Handler = (args: unknown[]) => unknown;
 
 function service<const T extends v.TupleItems>(
   schemas: T,
   call: (...args: v.InferOutput<v.TupleSchema<T, undefined>>) => unknown,
-): Service {
+): Handler {
   const schema = v.tuple(schemas);
   return (args) => {
     const result = v.safeParse(schema, args);
@@ -127,9 +127,9 @@ function service<const T extends v.TupleItems>(
 export function services(
   backend: NetworkBackend,
   post: (message: ToSandbox) => void,
-): { methods: Map<string, Service>; close: Cancel } {
+): { methods: Map<string, Handler>; close: Cancel } {
   const { master, operator, note, traffic, transactions } = backend.context;
-  const open = new Handles(backend);
+  const open = new OpenCalls(backend);
   const subscriptions = new Map<number, Cancel>();
   const stopLink = master.onLink((event) => post({ type: "link", event, link: master.link() }));
   const unsubscribe = (subscription: number): void => {
@@ -142,7 +142,7 @@ export function services(
     if (taken) return taken;
     throw new UsageError("That controller was not taken");
   };
-  const methods: Record<string, Service> = {
+  const methods: Record<string, Handler> = {
     upload: service([handle, TARGET, TRANSFER], (it, ...args) => open.master(it).upload(...args)),
     download: service(
       [handle, TARGET, bytes, TRANSFER],

@@ -11,7 +11,7 @@ import { writeAll } from "../../base/files/files.ts";
 import { pack } from "../../base/json.ts";
 import type { Recipe } from "../define.ts";
 import { invoke } from "../invoke.ts";
-import { type FromSandbox, type Start, toWire } from "./protocol.ts";
+import { type FromSandbox, type RunStart, toWire } from "./protocol.ts";
 import { confineImports, pathOf } from "./import_check.ts";
 import { readLines } from "./line_reader.ts";
 import { decodeLine } from "./lines.ts";
@@ -66,7 +66,7 @@ function exit(status: unknown = 0): never {
 }
 
 /** A call that the recipe forgot to await is still part of the run, and may yet fail it. */
-async function forgottenCalls(link: HostLink, { granted }: Start): Promise<void> {
+async function forgottenCalls(link: HostLink, { granted }: RunStart): Promise<void> {
   await sleep(systemClock, 0);
   // A call that is between two requests matters only if it can change something.
   if (!granted.length && !link.busy && !link.changing) return;
@@ -76,7 +76,7 @@ async function forgottenCalls(link: HostLink, { granted }: Start): Promise<void>
   }
 }
 
-async function run(recipe: Recipe, start: Start): Promise<void> {
+async function run(recipe: Recipe, start: RunStart): Promise<void> {
   const link = host = new HostLink(post, start);
   const result = await invoke(recipe, link.backend, start.params);
   await forgottenCalls(link, start);

@@ -3,7 +3,7 @@ import process from "node:process";
 import { createInterface, emitKeypressEvents, type Interface, type Key } from "node:readline";
 import { PassThrough } from "node:stream";
 import { screenSize, setFooter, wrap, writeRaw } from "../../terminal/screen.ts";
-import { type History, HISTORY_SIZE } from "./history.ts";
+import { HISTORY_SIZE, type TypedLines } from "./history.ts";
 
 /** Ctrl-C at a prompt. */
 export const INTERRUPTED = Symbol("interrupted");
@@ -11,7 +11,7 @@ export const INTERRUPTED = Symbol("interrupted");
 type Answer = string | typeof INTERRUPTED | undefined;
 type Keypress = [text: string | undefined, key: Key];
 
-interface Prompt {
+interface PendingPrompt {
   text(): string;
   resolve(answer: Answer): void;
   /** It takes no type-ahead, as it must be seen to be answered, and stays out of the history. */
@@ -29,19 +29,19 @@ export interface EditorHooks {
   cancel(): void;
 }
 
-export class Editor {
+export class LineEditor {
   readonly #readline: Interface;
-  readonly #history: History;
+  readonly #history: TypedLines;
   readonly #hooks: EditorHooks;
   /** Keys that came while no prompt was open. */
   #ahead: Keypress[] = [];
   /** All that wait for a line. A call in the background may ask while another prompt is open. */
-  #prompts: Prompt[] = [];
-  #open: Prompt | undefined;
+  #prompts: PendingPrompt[] = [];
+  #open: PendingPrompt | undefined;
   #search: { text: string; position: number; original: string } | undefined;
   #ended = false;
 
-  constructor(history: History, hooks: EditorHooks) {
+  constructor(history: TypedLines, hooks: EditorHooks) {
     this.#history = history;
     this.#hooks = hooks;
     // Keys reach readline only through #press, so it gets an input that stays empty.
@@ -109,7 +109,7 @@ export class Editor {
     this.#answer(undefined, this.#prompts);
   }
 
-  #wait(prompt: Omit<Prompt, "resolve">): Promise<Answer> {
+  #wait(prompt: Omit<PendingPrompt, "resolve">): Promise<Answer> {
     if (this.#ended) return Promise.resolve(undefined);
     return new Promise((resolve) => {
       this.#prompts.push({ ...prompt, resolve });
@@ -144,7 +144,7 @@ export class Editor {
     Object.assign(this.#readline, { prevRows: 0 });
   }
 
-  #answer(answer: Answer, prompts: Prompt[] = this.#open ? [this.#open] : []): void {
+  #answer(answer: Answer, prompts: PendingPrompt[] = this.#open ? [this.#open] : []): void {
     this.#prompts = this.#prompts.filter((it) => !prompts.includes(it));
     if (this.#open && prompts.includes(this.#open)) {
       this.#open = this.#search = undefined;

@@ -5,7 +5,7 @@ import { earlierStateFolder, stateFolder } from "../../base/files/paths.ts";
 export const HISTORY_SIZE = 2000;
 
 /** The lines that were typed, in this REPL and in earlier ones. Losing them is no reason to fail. */
-export class History {
+export class TypedLines {
   readonly #path = join(stateFolder(), "history");
   /** Newest first. */
   readonly lines: string[] = [];

@@ -3,10 +3,10 @@ import { CancelledError } from "../../base/errors.ts";
 import { type Asker, askOnStdin } from "../../terminal/operator.ts";
 import { StdinLines } from "../../terminal/stdin_lines.ts";
 import { continues, isUnfinished, onOneLine } from "../evaluation/source.ts";
-import { Editor, type EditorHooks, INTERRUPTED, type Withdrawal } from "./editor.ts";
-import type { History } from "./history.ts";
+import { type EditorHooks, INTERRUPTED, LineEditor, type Withdrawal } from "./editor.ts";
+import type { TypedLines } from "./history.ts";
 
-export interface Input {
+export interface LineInput {
   read(prompt: () => string): Promise<string | typeof INTERRUPTED | undefined>;
   /** The next line, if it is there already. */
   peek(): string | undefined;
@@ -17,7 +17,7 @@ export interface Input {
   close(): void;
 }
 
-export function pipedInput(signal: () => AbortSignal): Input {
+export function pipedInput(signal: () => AbortSignal): LineInput {
   const lines = new StdinLines();
   let withdrawn = new AbortController();
   return {
@@ -32,8 +32,8 @@ export function pipedInput(signal: () => AbortSignal): Input {
   };
 }
 
-export function terminalInput(history: History, hooks: EditorHooks): Input {
-  const editor = new Editor(history, hooks);
+export function terminalInput(history: TypedLines, hooks: EditorHooks): LineInput {
+  const editor = new LineEditor(history, hooks);
   return {
     read: (prompt) => editor.read(prompt),
     peek: () => editor.peek(),
@@ -55,7 +55,7 @@ export function isDotCommand(text: string): boolean {
 
 /** One statement, over as many lines as it takes; empty after Ctrl-C, and nothing at the end. */
 export async function readStatement(
-  input: Input,
+  input: LineInput,
   prompt: () => string,
 ): Promise<string | undefined> {
   let text: string | undefined;

@@ -1,6 +1,6 @@
 /** The page's line to the server, and all that it has been told. */
 import { Emitter } from "../../base/emitter.ts";
-import type { Calls, ChannelView, Method, State, Tick, ToPage, ToServer } from "../protocol.ts";
+import type { CallName, Calls, ChannelView, State, Tick, ToPage, ToServer } from "../protocol.ts";
 import { Series } from "./plot/series.ts";
 
 /** The server ticks ten times a second. */
@@ -20,7 +20,7 @@ function takeKey(): string {
   }
 }
 
-export class Connection {
+export class ServerConnection {
   /** Without a tick, the server has fallen silent or come back. */
   readonly changes = new Emitter<Tick | undefined>();
   readonly series = new Map<number, Series>();
@@ -64,7 +64,7 @@ export class Connection {
     return this.live ? value ?? status : "stale";
   }
 
-  call<M extends Method>(method: M, args: Calls[M][0]): Promise<Calls[M][1]> {
+  call<M extends CallName>(method: M, args: Calls[M][0]): Promise<Calls[M][1]> {
     if (this.#socket.readyState !== WebSocket.OPEN) {
       return Promise.reject(new Error("Nothing was sent: cantrip is not connected"));
     }

@@ -1,6 +1,6 @@
 /** What every view has above it: the tabs, the state of the bus, and what must not be missed. */
 import { count } from "../../base/text.ts";
-import type { Connection } from "./connection.ts";
+import type { ServerConnection } from "./connection.ts";
 import { changeDetector, type Child, fill, h, setText } from "./dom.ts";
 import { timeOfDay } from "./format.ts";
 
@@ -16,7 +16,7 @@ export class Header {
   readonly element: HTMLElement;
   readonly banner = h("p", { class: "banner", role: "alert" });
   readonly unfinished = h("p", { class: "notice warn unfinished", role: "alert" });
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #tabs: HTMLElement[];
   readonly #status = h("div", { class: "status", role: "status", "aria-label": "Connection" });
   readonly #changed = changeDetector();
@@ -24,7 +24,7 @@ export class Header {
   #seen = 0;
 
   /** `titles` has those of the views, by name. */
-  constructor(connection: Connection, titles: Map<string, string>) {
+  constructor(connection: ServerConnection, titles: Map<string, string>) {
     const names = [...titles.keys()];
     this.#connection = connection;
     this.#tabs = [...titles].map(([name, title], i) => {

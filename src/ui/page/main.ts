@@ -1,5 +1,5 @@
 /** The page. It shows what the server says and passes on what the user asks; it knows no CANopen. */
-import { Connection } from "./connection.ts";
+import { ServerConnection } from "./connection.ts";
 import { fill, h } from "./dom.ts";
 import { Header } from "./header.ts";
 import { Prompt } from "./prompt.ts";
@@ -7,16 +7,16 @@ import { ObjectsView } from "./views/objects.ts";
 import { OverviewView } from "./views/overview.ts";
 import { plotView } from "./views/plot.ts";
 import { RecipesView } from "./views/recipes.ts";
-import { TraceView } from "./views/trace.ts";
+import { TraceTab } from "./views/trace.ts";
 import type { View } from "./views/view.ts";
 
-const connection = new Connection();
+const connection = new ServerConnection();
 const [overview, recipes] = [new OverviewView(connection), new RecipesView(connection)];
 const views = new Map<string, View>([
   ["Overview", overview],
   ["Plot", plotView(connection)],
   ["Objects", new ObjectsView(connection)],
-  ["Trace", new TraceView(connection)],
+  ["Trace", new TraceTab(connection)],
   ["Recipes", recipes],
 ]);
 const titles = new Map([...views.keys()].map((title) => [title.toLowerCase(), title]));

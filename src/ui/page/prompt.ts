@@ -1,14 +1,14 @@
 /** The question that waits for the operator. */
 import type { PromptView } from "../protocol.ts";
-import type { Connection } from "./connection.ts";
+import type { ServerConnection } from "./connection.ts";
 import { alertBox, attempt, button, form, h, labelled } from "./dom.ts";
 
 export class Prompt {
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   #shown: { id: number; element: HTMLElement } | undefined;
   #former: Element | null = null;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
   }
 

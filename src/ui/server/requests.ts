@@ -2,13 +2,13 @@
 import { UsageError } from "../../base/errors.ts";
 import { validateData } from "../../base/files/schema.ts";
 import * as v from "../../base/files/valibot.ts";
-import type { Calls, Method, ToServer } from "../protocol.ts";
+import type { CallName, Calls, ToServer } from "../protocol.ts";
 
 export const MAX_MESSAGE_BYTES = 65_536;
 export const LONGEST_PERIOD_MS = 60_000;
 
 export type Handlers = {
-  [M in Method]: (args: Calls[M][0]) => Calls[M][1] | Promise<Calls[M][1]>;
+  [M in CallName]: (args: Calls[M][0]) => Calls[M][1] | Promise<Calls[M][1]>;
 };
 
 function whole(least: number, most: number): v.GenericSchema<number> {
@@ -20,7 +20,7 @@ const node = whole(1, 127);
 const text = v.pipe(v.string(), v.maxLength(4096, "it is longer than 4096 characters"));
 const edit = v.strictObject({ node, object: text, value: text });
 
-const ARGUMENTS: { [M in Method]: v.GenericSchema<Calls[M][0]> } = {
+const ARGUMENTS: { [M in CallName]: v.GenericSchema<Calls[M][0]> } = {
   scan: v.strictObject({}),
   period: v.strictObject({ period: v.optional(whole(1, LONGEST_PERIOD_MS)) }),
   objects: v.strictObject({ node }),
@@ -44,7 +44,7 @@ const MESSAGE = v.variant("type", [
   v.strictObject({
     type: v.literal("call"),
     id,
-    method: v.picklist(Object.keys(ARGUMENTS) as Method[]),
+    method: v.picklist(Object.keys(ARGUMENTS) as CallName[]),
     args: v.unknown(),
   }),
 ]);
@@ -58,7 +58,7 @@ export function parseMessage(data: string): ToServer | undefined {
   }
 }
 
-export async function dispatch<M extends Method>(
+export async function dispatch<M extends CallName>(
   handlers: Handlers,
   method: M,
   args: unknown,

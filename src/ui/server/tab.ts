@@ -4,7 +4,7 @@
  */
 import { Buffer } from "node:buffer";
 import { messageOf } from "../../base/errors.ts";
-import type { Point, Tick, ToPage, ToServer, TraceLine } from "../protocol.ts";
+import type { PlotPoint, Tick, ToPage, ToServer, TraceLine } from "../protocol.ts";
 import { dispatch, type Handlers, MAX_MESSAGE_BYTES, parseMessage } from "./requests.ts";
 
 const MAX_UNACKNOWLEDGED = 5;
@@ -27,7 +27,7 @@ export class Tab {
   readonly #missed = { readings: 0, frames: 0 };
   /** The channels that have a mark of a gap as their last point in the queue. */
   readonly #cut = new Set<number>();
-  #points: Point[] = [];
+  #points: PlotPoint[] = [];
   #trace: TraceLine[] = [];
   #unacknowledged = 0;
   #calls = 0;
@@ -38,7 +38,7 @@ export class Tab {
     socket.onmessage = ({ data }) => this.#receive(data);
   }
 
-  addPoint(point: Point): void {
+  addPoint(point: PlotPoint): void {
     if (this.#points.length < MAX_POINTS) return void this.#points.push(point);
     const [channel, time] = point;
     this.#missed.readings++;

@@ -1,9 +1,12 @@
 import { csvField } from "../../../base/text.ts";
 import type { ChannelView } from "../../protocol.ts";
-import type { Series, Span } from "./series.ts";
+import type { Series, TimeSpan } from "./series.ts";
 
 /** The readings within a span, in order of time and in the columns of `watch --out`. */
-export function formatCsv(lines: { channel: ChannelView; series: Series }[], span: Span): string {
+export function formatCsv(
+  lines: { channel: ChannelView; series: Series }[],
+  span: TimeSpan,
+): string {
   const rows = lines.flatMap(({ channel: { node, name, unit }, series }) => {
     const [source, inUnit] = [`${node},${csvField(name)}`, csvField(unit)];
     return series.within(span).map(([time, value]) => {

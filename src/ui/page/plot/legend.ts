@@ -1,10 +1,10 @@
 /** The channels beside a plot: which are drawn, and their figures. */
 import { changeDetector, checkbox, fill, h, scroller, setText, table } from "../dom.ts";
 import { fixed, titleOf } from "../format.ts";
-import type { Span } from "./series.ts";
-import type { Line } from "./strips.ts";
+import type { TimeSpan } from "./series.ts";
+import type { PlotLine } from "./strips.ts";
 
-export interface Entry extends Line {
+export interface LegendEntry extends PlotLine {
   shown: boolean;
   /** At the cursor, or else the latest. */
   value: number | string | undefined;
@@ -19,14 +19,14 @@ export class Legend {
   );
   readonly element = h("div", { class: "legend" }, scroller("Figures", this.#table));
   readonly #changed = changeDetector();
-  readonly #onToggle: (line: Line, shown: boolean) => void;
+  readonly #onToggle: (line: PlotLine, shown: boolean) => void;
   #rows: { box: HTMLInputElement; cells: HTMLElement[] }[] = [];
 
-  constructor(onToggle: (line: Line, shown: boolean) => void) {
+  constructor(onToggle: (line: PlotLine, shown: boolean) => void) {
     this.#onToggle = onToggle;
   }
 
-  show(entries: Entry[], span: Span, heading: string): void {
+  show(entries: LegendEntry[], span: TimeSpan, heading: string): void {
     if (this.#changed(entries.map(({ channel, colour }) => [channel.id, colour]))) {
       this.#rows = [];
       fill(this.#body, ...entries.map((entry) => this.#row(entry)));
@@ -48,7 +48,7 @@ export class Legend {
     }
   }
 
-  #row(line: Line): HTMLElement {
+  #row(line: PlotLine): HTMLElement {
     const { channel, colour } = line;
     const box = checkbox(() => this.#onToggle(line, box.checked));
     box.ariaLabel = titleOf(channel);

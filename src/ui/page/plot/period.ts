@@ -1,17 +1,17 @@
 /** The choice of how often the nodes are read. It holds for every plot in every tab. */
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import { alertBox, attempt, labelled, type Option, select, setOptions } from "../dom.ts";
 
 const PERIODS_MS = [10, 20, 50, 100, 200, 500, 1000];
 
 export class PeriodChoice {
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #list = select([], () => this.#choose());
   readonly element = labelled("Period", this.#list);
   readonly alert = alertBox();
   #waiting = 0;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
   }
 

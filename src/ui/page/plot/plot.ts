@@ -1,13 +1,13 @@
 /** A live plot with its controls and figures. */
 import { count } from "../../../base/text.ts";
 import type { ChannelView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import { button, h, labelled, select, setText } from "../dom.ts";
 import { timeOfDay, titleOf } from "../format.ts";
 import { formatCsv } from "./csv.ts";
-import { type Entry, Legend } from "./legend.ts";
+import { Legend, type LegendEntry } from "./legend.ts";
 import { PeriodChoice } from "./period.ts";
-import type { Series, Span } from "./series.ts";
+import type { Series, TimeSpan } from "./series.ts";
 import { Strips } from "./strips.ts";
 
 const COLOURS = 8;
@@ -17,7 +17,7 @@ const HELP = "Drag to zoom. Arrow keys move the cursor; + and − zoom; Esc rese
 
 export class Plot {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #strips = new Strips({
     zoom: (span) => this.#zoomTo(span),
     reset: () => this.#reset(),
@@ -39,12 +39,12 @@ export class Plot {
   readonly #note = h("span", { class: "hint" });
   /** While paused: the readings as they were, and when. */
   #frozen: { now: number; channels: ChannelView[]; series: Map<number, Series> } | undefined;
-  #zoom: Span | undefined;
+  #zoom: TimeSpan | undefined;
   #cursor: number | undefined;
   /** Which channels it offers. */
   offers: (channel: ChannelView) => boolean = () => true;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
     this.#period = new PeriodChoice(connection);
     this.#window.value = "30";
@@ -99,7 +99,7 @@ export class Plot {
     );
   }
 
-  #entries(): Entry[] {
+  #entries(): LegendEntry[] {
     const connection = this.#connection;
     const { channels, series: all } = this.#frozen ??
       { channels: connection.state.channels, series: connection.series };
@@ -120,7 +120,7 @@ export class Plot {
     });
   }
 
-  #span(): Span {
+  #span(): TimeSpan {
     const { now } = this.#frozen ?? this.#connection;
     return this.#zoom ?? [now - Number(this.#window.value), now];
   }
@@ -151,7 +151,7 @@ export class Plot {
   }
 
   /** A part of the past stands still, so zooming pauses. */
-  #zoomTo([from, to]: Span): void {
+  #zoomTo([from, to]: TimeSpan): void {
     this.#freeze();
     const width = Math.min(Math.max(to - from, NARROWEST_S), WIDEST_S);
     const end = Math.min(from + width, (this.#frozen ?? this.#connection).now);

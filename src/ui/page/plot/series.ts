@@ -5,9 +5,9 @@ import { decimalsOf } from "../format.ts";
 export const CAPACITY = 2 ** 15;
 
 /** Seconds since 1970. */
-export type Span = [from: number, to: number];
+export type TimeSpan = [from: number, to: number];
 
-export interface Figures {
+export interface SpanFigures {
   min: number;
   mean: number;
   max: number;
@@ -49,7 +49,7 @@ export class Series {
     return copy;
   }
 
-  within([from, to]: Span): [time: number, value: number | string][] {
+  within([from, to]: TimeSpan): [time: number, value: number | string][] {
     const rows: [number, number | string][] = [];
     for (let i = this.#find(from); i < this.#added && this.#time(i) <= to; i++) {
       rows.push([this.#time(i), this.#reading(i)]);
@@ -67,7 +67,7 @@ export class Series {
   }
 
   /** Of the good readings; nothing if there are none. */
-  figures([from, to]: Span): Figures | undefined {
+  figures([from, to]: TimeSpan): SpanFigures | undefined {
     let [min, max, sum, count] = [Infinity, -Infinity, 0, 0];
     for (let i = this.#find(from); i < this.#added && this.#time(i) <= to; i++) {
       const value = this.#value(i);

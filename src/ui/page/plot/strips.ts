@@ -3,9 +3,9 @@ import uPlot from "uplot";
 import type { ChannelView } from "../../protocol.ts";
 import { changeDetector, fill, h } from "../dom.ts";
 import { decimalsOf, fixed, timeOfDay } from "../format.ts";
-import type { Series, Span } from "./series.ts";
+import type { Series, TimeSpan } from "./series.ts";
 
-export interface Line {
+export interface PlotLine {
   channel: ChannelView;
   series: Series;
   /** The name of a CSS variable. */
@@ -13,7 +13,7 @@ export interface Line {
 }
 
 export interface Gestures {
-  zoom(span: Span): void;
+  zoom(span: TimeSpan): void;
   reset(): void;
   /** Where the cursor is, from 0 at the left to 1; nothing once it has left. */
   point(share: number | undefined): void;
@@ -45,15 +45,15 @@ export class Strips {
   /** The same for all strips, so that their times line up. It only grows until they are rebuilt. */
   #axisWidth = LEAST_AXIS_WIDTH;
   #plots: uPlot[] = [];
-  #groups: Line[][] = [];
-  #span: Span = [0, 1];
+  #groups: PlotLine[][] = [];
+  #span: TimeSpan = [0, 1];
 
   constructor(gestures: Gestures) {
     this.#gestures = gestures;
     this.element.addEventListener("dblclick", gestures.reset);
   }
 
-  draw(lines: Line[], span: Span): void {
+  draw(lines: PlotLine[], span: TimeSpan): void {
     const { clientWidth: width, clientHeight: height } = this.element;
     this.#groups = [...Map.groupBy(lines, ({ channel }) => channel.unit).values()];
     this.#span = span;
@@ -124,7 +124,7 @@ export class Strips {
   ): uPlot.Options {
     const style = getComputedStyle(this.element);
     const colour = (name: string): string => style.getPropertyValue(name);
-    const group = (): Line[] => this.#groups[index] ?? [];
+    const group = (): PlotLine[] => this.#groups[index] ?? [];
     const axis: uPlot.Axis = {
       font: FONT,
       stroke: colour("--muted"),

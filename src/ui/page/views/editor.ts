@@ -1,6 +1,6 @@
 /** The edit of one object: a check that shows old and new, then the write and what was read back. */
 import type { Edit, EditResult, ObjectView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import { alertBox, attempt, button, fill, form, h, labelled, setText, uniqueId } from "../dom.ts";
 
 export interface EditorEvents {
@@ -9,9 +9,9 @@ export interface EditorEvents {
   closed(): void;
 }
 
-export class Editor {
+export class ObjectEditor {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #target: Omit<Edit, "value">;
   readonly #events: EditorEvents;
   readonly #present = h("dd");
@@ -22,7 +22,7 @@ export class Editor {
   readonly #alert = alertBox();
 
   constructor(
-    connection: Connection,
+    connection: ServerConnection,
     { node, object }: { node: number; object: ObjectView },
     events: EditorEvents,
   ) {

@@ -1,7 +1,7 @@
 /** A node's objects, and what has been edited and not saved. */
 import { count } from "../../../base/text.ts";
 import type { ObjectView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import {
   alertBox,
   attempt,
@@ -19,14 +19,14 @@ import {
   table,
 } from "../dom.ts";
 import { nodeOptions, timeOfDay } from "../format.ts";
-import { Editor } from "./editor.ts";
+import { ObjectEditor } from "./editor.ts";
 import type { View } from "./view.ts";
 
 const MAX_ROWS = 1000;
 
 export class ObjectsView implements View {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #node = select([], () => this.render());
   readonly #search = searchBox("Name, address or value", () => this.render());
   readonly #refresh = button("Read again", () => this.#read());
@@ -45,9 +45,9 @@ export class ObjectsView implements View {
   #reads = 0;
   #reading = false;
   #savedAt: number | undefined;
-  #editing: { editor: Editor; address: string } | undefined;
+  #editing: { editor: ObjectEditor; address: string } | undefined;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
     const objects = table(
       "Objects",
@@ -170,7 +170,7 @@ export class ObjectsView implements View {
 
   #edit(object: ObjectView): void {
     const { address } = object;
-    const editor = new Editor(this.#connection, { node: Number(this.#shown), object }, {
+    const editor = new ObjectEditor(this.#connection, { node: Number(this.#shown), object }, {
       written: () => void this.#read({ quietly: true }),
       closed: () => {
         this.#closeEditor();

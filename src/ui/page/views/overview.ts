@@ -1,7 +1,7 @@
 /** The nodes with their values and states, the bus, and what has happened. */
 import { count } from "../../../base/text.ts";
 import type { ChannelView, NodeView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import {
   alertBox,
   attempt,
@@ -30,7 +30,7 @@ function card(title: string, className: string, ...children: Child[]): HTMLEleme
 
 export class OverviewView implements View {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #body = h("tbody");
   readonly #empty = h("p", { class: "empty" });
   readonly #alert = alertBox();
@@ -53,7 +53,7 @@ export class OverviewView implements View {
   /** Each brings a cell up to date. */
   #updates: (() => void)[] = [];
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
     const headings = [">Node", "Model", "Serial", "State", "Live values", "Open"];
     const nodes = card(

@@ -1,7 +1,7 @@
 /** The form of one recipe: its parameters, and the grants to consent to. */
 import { capitalize } from "../../../base/text.ts";
 import type { FieldView, GrantView, RecipeView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import {
   alertBox,
   attempt,
@@ -56,7 +56,7 @@ function controlFor({ type, choices, required, default: preset }: FieldView): Co
 
 export class RecipeForm {
   readonly element: HTMLFormElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #recipe: string;
   readonly #fields = new Map<FieldView, Control>();
   readonly #grants = new Map<GrantView, { box: HTMLInputElement; row: HTMLElement }>();
@@ -68,7 +68,11 @@ export class RecipeForm {
   readonly #rehearse = button("Dry run", () => this.#start(true));
   readonly #run = button("Run", () => this.#start(false), { class: "primary" });
 
-  constructor(connection: Connection, recipe: string, { description, fields, grants }: RecipeView) {
+  constructor(
+    connection: ServerConnection,
+    recipe: string,
+    { description, fields, grants }: RecipeView,
+  ) {
     this.#connection = connection;
     this.#recipe = recipe;
     const optional = fields.filter(({ required }) => !required);

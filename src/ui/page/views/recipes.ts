@@ -1,5 +1,5 @@
 /** Choosing and running a recipe, beside the live plot of its nodes. */
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import { alertBox, attempt, fill, h, labelled, type Option, select, setOptions } from "../dom.ts";
 import { Plot } from "../plot/plot.ts";
 import { Documents } from "./documents.ts";
@@ -11,7 +11,7 @@ const NONE: Option = ["", "Choose a recipe…"];
 
 export class RecipesView implements View {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #recipe = select([NONE], () => this.#choose());
   readonly #alert = alertBox();
   readonly #slot = h("div", { class: "column" });
@@ -25,7 +25,7 @@ export class RecipesView implements View {
   #dismissed: number | undefined;
   #shown: number | undefined;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
     this.#panel = new RunPanel(connection, () => this.#dismiss());
     this.#plot = new Plot(connection);

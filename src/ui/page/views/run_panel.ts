@@ -1,7 +1,7 @@
 /** A run as it goes, and how it ended. */
 import { count } from "../../../base/text.ts";
 import type { RunView } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import { alertBox, attempt, button, changeDetector, fill, h, scroller, setText } from "../dom.ts";
 
 const PHASES: Record<RunView["phase"], [label: string, tone: string]> = {
@@ -16,7 +16,7 @@ export class RunPanel {
   readonly element: HTMLElement;
   /** Where the run's questions go. */
   readonly promptSlot = h("div");
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #title = h("h2", { tabindex: -1 });
   readonly #phase = h("span", { role: "status" });
   readonly #bar = h("progress");
@@ -30,7 +30,7 @@ export class RunPanel {
   readonly #back: HTMLElement;
   readonly #changed = changeDetector();
 
-  constructor(connection: Connection, onBack: () => void) {
+  constructor(connection: ServerConnection, onBack: () => void) {
     this.#connection = connection;
     this.#back = button("Back to the form", onBack);
     this.#log.ariaLive = "polite";

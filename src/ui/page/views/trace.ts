@@ -1,7 +1,7 @@
 /** The frames in words. Each service keeps its own latest, so that PDOs crowd out no emergency. */
 import { count } from "../../../base/text.ts";
 import type { TraceLine } from "../../protocol.ts";
-import type { Connection } from "../connection.ts";
+import type { ServerConnection } from "../connection.ts";
 import {
   button,
   changeDetector,
@@ -42,9 +42,9 @@ interface Kept {
   line: TraceLine;
 }
 
-export class TraceView implements View {
+export class TraceTab implements View {
   readonly element: HTMLElement;
-  readonly #connection: Connection;
+  readonly #connection: ServerConnection;
   readonly #node = select([], () => this.render());
   readonly #service = select([["", "All"], ...SERVICES], () => this.render());
   readonly #search = searchBox("Words or bytes", () => this.render());
@@ -61,7 +61,7 @@ export class TraceView implements View {
   #frozen: Kept[][] | undefined;
   #count = 0;
 
-  constructor(connection: Connection) {
+  constructor(connection: ServerConnection) {
     this.#connection = connection;
     connection.changes.on((tick) => tick?.trace.forEach((line) => this.#keep(line)));
     const frames = table("Trace", ["Time", "Frame", "Service", ">Node", "Meaning"], this.#body);

@@ -2,7 +2,7 @@
 import { libc, O_CLOEXEC } from "../libc.ts";
 import { lazyLibrary } from "./library.ts";
 
-export interface Signal {
+export interface ReceiveEvent {
   /** Resolves to false if the time ran out. */
   wait(ms: number): Promise<boolean>;
   /** Ends this wait and all later ones. */
@@ -29,7 +29,7 @@ const WAIT_TIMEOUT = 258;
 const POLLIN = 1;
 
 /** For a descriptor of the library's, which stays open. */
-export function descriptorSignal(fd: number): Signal {
+export function descriptorSignal(fd: number): ReceiveEvent {
   const c = libc();
   const wake = c.eventfd(0, O_CLOEXEC);
   // Two struct pollfd {int fd; short events; short revents}
@@ -43,7 +43,7 @@ export function descriptorSignal(fd: number): Signal {
 }
 
 /** For a Windows event of the library's, or else a new one to give to it. */
-export function eventSignal(theirs?: bigint): Signal & { event: bigint } {
+export function eventSignal(theirs?: bigint): ReceiveEvent & { event: bigint } {
   const win = kernel32("an event");
   const event = theirs ?? win.CreateEventW(null, 0, 0, null);
   const wake = win.CreateEventW(null, 1, 0, null);

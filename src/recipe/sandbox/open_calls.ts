@@ -7,7 +7,7 @@ import { RUN } from "./protocol.ts";
 
 const MAX_OPEN = 10_000;
 
-export class Handles {
+export class OpenCalls {
   readonly #backend: Backend;
   readonly #transactions = new Map<number, FleetTransaction>();
   readonly #loans = new Map<number, Loan>();
