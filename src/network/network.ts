@@ -12,13 +12,12 @@ import type { Backend } from "../change/fleet_services.ts";
 import type { CheckOptions } from "../device/check/check.ts";
 import type { CheckResult } from "../device/check/figures.ts";
 import { atomically, complete, type Context } from "../device/context.ts";
-import { Device } from "../device/device.ts";
+import type { Device } from "../device/device.ts";
 import { Directory } from "../device/directory.ts";
 import { NodeClient } from "../device/objects/node_client.ts";
 import type { Reading } from "../device/reading.ts";
 import { overheard } from "../device/stream/overheard.ts";
 import { type ReadingStream, Stream, type StreamOptions } from "../device/stream/stream.ts";
-import { supervise } from "../device/stream/supervise.ts";
 import { refuseShared } from "../device/survey.ts";
 import type { Simulator } from "../sim/bench.ts";
 import type { Backup } from "./backup/backup.ts";
@@ -40,6 +39,13 @@ const APPLY_OPTIONS = [
   "withAddress",
   "onLeftOut",
 ] as const;
+
+let deviceModule: Promise<typeof import("../device/device.ts")> | undefined;
+
+/** It loads while a node is being identified, which is mostly waiting. */
+function loadDevice(): Promise<typeof import("../device/device.ts")> {
+  return deviceModule ??= import("../device/device.ts");
+}
 
 /** How to open a node. */
 export interface DeviceOptions {
@@ -131,7 +137,10 @@ export class Network implements AsyncDisposable {
     const { catalog } = this.#context;
     const forced = profile === undefined ? undefined : catalog.classify(catalog.get(profile));
     const channel = sdo ? { ids: sdo } : {};
-    const found = await this.#directory.find(parseNode(node), channel);
+    const [found, { Device }] = await Promise.all([
+      this.#directory.find(parseNode(node), channel),
+      loadDevice(),
+    ]);
     refuseShared(found);
     return new Device(
       new NodeClient(this.#context, { ...found, profile: forced ?? found.profile }, channel),
@@ -140,9 +149,8 @@ export class Network implements AsyncDisposable {
 
   /** One reading of every channel of these nodes; with none, of the whole bus. */
   async measure(...nodes: number[]): Promise<Reading[]> {
-    return (await allFinished(
-      (await this.#sensors(nodes)).map((client) => new Device(client).measure()),
-    )).flat();
+    const [sensors, { Device }] = await Promise.all([this.#sensors(nodes), loadDevice()]);
+    return (await allFinished(sensors.map((client) => new Device(client).measure()))).flat();
   }
 
   /** Compares the sensors on one manifold with a reference, and writes nothing to them. */
@@ -187,6 +195,7 @@ export class Network implements AsyncDisposable {
 
   /** Consumes a node's heartbeat, or else guards it, so that its loss becomes an event. */
   async supervise(node: number): Promise<Cancel> {
+    const { supervise } = await import("../device/stream/supervise.ts");
     return this.#keep(await supervise(await this.#directory.open(parseNode(node))));
   }
 
@@ -284,14 +293,13 @@ export class Network implements AsyncDisposable {
   async #change<T>(what: string, change: (fleet: Fleet) => Promise<T>): Promise<T> {
     // It plans from a survey, which no other call may make stale.
     using _ = await this.#context.calls.take();
-    const { Fleet } = await import("./fleet/fleet.ts");
     const transaction = await this.#backend.beginFleet(what);
     try {
-      return await complete(
-        this.#context,
-        transaction,
-        (context) => change(new Fleet(context, transaction.fleet)),
-      );
+      // Loaded within the transaction, so that a run sees even a call that it did not await.
+      return await complete(this.#context, transaction, async (context) => {
+        const { Fleet } = await import("./fleet/fleet.ts");
+        return await change(new Fleet(context, transaction.fleet));
+      });
     } finally {
       this.#directory.forget();
     }

@@ -1,6 +1,9 @@
 /** What cantrip loads on first use. Loading takes real time, in which virtual time would run away. */
 import "../../src/change/machinery.ts";
 import "../../src/device/check/check.ts";
+import "../../src/device/device.ts";
+import "../../src/device/stream/node_stream.ts";
+import "../../src/device/stream/supervise.ts";
 import "../../src/device/procedure/calibration.ts";
 import "../../src/device/procedure/zero_point.ts";
 import "../../src/device/procedure/zeroing.ts";

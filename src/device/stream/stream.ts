@@ -4,8 +4,6 @@ import { LISTEN } from "../../canopen/guest/traffic.ts";
 import type { Context } from "../context.ts";
 import type { NodeClient } from "../objects/node_client.ts";
 import type { Reading } from "../reading.ts";
-import { PdoClaims } from "./claims.ts";
-import { NodeStream } from "./node_stream.ts";
 
 /** How to stream. Times are milliseconds, or text such as `"100ms"`. */
 export interface StreamOptions {
@@ -102,7 +100,11 @@ export class Stream implements ReadingStream {
   }
 
   async #follow(open: () => Promise<NodeClient[]>, outlet: Outlet): Promise<void> {
-    const nodes = await open();
+    const [nodes, { PdoClaims }, { NodeStream }] = await Promise.all([
+      open(),
+      import("./claims.ts"),
+      import("./node_stream.ts"),
+    ]);
     // Nodes differ in how long they take to look at, and their readings should cover the same time.
     const allReady = Promise.withResolvers<void>();
     let unready = nodes.length;

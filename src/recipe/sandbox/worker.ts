@@ -97,6 +97,8 @@ async function main(): Promise<void> {
     );
   }
   post({ type: "declared", declaration: { ...recipe } });
+  // Nearly every recipe needs it, and the other process has the bus to open meanwhile.
+  await import("../../device/device.ts");
   await readLines(readStandardInput, (line) => {
     const message = decodeLine(line);
     if (message.type === "start") run(recipe, message.start).catch(fail);
