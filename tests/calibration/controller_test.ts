@@ -111,6 +111,22 @@ Deno.test("a unit that someone chose at the panel stays, and the rate goes back 
     assert.equal(pace.held[":UNIT:PRES"], "PSI");
   }));
 
+Deno.test("a setting that the panel does not get back is named, and the others go back", async () => {
+  const troubles: [(it: BenchPace) => unknown, RegExp, string][] = [
+    [(it) => delete it.held[":SOUR:PRES:SLEW:MODE"], /panel: :SOUR:PRES:SLEW:MODE MAX\. /, "MBAR"],
+    [(it) => it.silent = true, /panel: .*SLEW:MODE MAX and :UNIT:PRES MBAR\. /, "BAR"],
+  ];
+  for (const [trouble, warning, unit] of troubles) {
+    await withPace(async (rig, pace, controller) => {
+      pace.onCommand = (line) => line === ":SOUR:PRES:SLEW 100.0000000" && trouble(pace);
+      const [{ verdict }] = await rig.net.checkCalibration([DUAL], { ...CHECK, controller });
+      assert.deepEqual([verdict, pace.vented, pace.held[":UNIT:PRES"]], ["pass", true, unit]);
+      assert.match(rig.warnings.join(), warning);
+      assert.doesNotMatch(rig.warnings.join(), /under pressure/);
+    });
+  }
+});
+
 Deno.test("a controller that names only its top may still go below 0", () =>
   withPace(async (rig, pace, controller) => {
     pace.range = [21];

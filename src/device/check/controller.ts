@@ -17,6 +17,8 @@ export interface PressureController {
   openToAir?(): Promise<void>;
   /** Lets the pressure out, and resolves only once that is seen. It may follow any failure. */
   vent(): Promise<void>;
+  /** After the vent, puts back the settings that `prepare` changed. Its error names those that it could not. */
+  handBack?(): Promise<void>;
   /** Ends the connection. */
   close(): void;
 }

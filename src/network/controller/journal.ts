@@ -73,6 +73,8 @@ export class ControllerJournal {
       const driver = (await import("./address.ts")).openController(address, clock, { owed });
       try {
         await driver.vent();
+        const { kept } = report;
+        await driver.handBack?.().catch((error) => kept.push(messageOf(error)));
         page.finish();
         report.undone.push(`controller ${address}: vented`);
       } catch (error) {

@@ -1,6 +1,7 @@
 /** The Druck PACE 5000, and the first module of a PACE 6000. */
 import { type Clock, sleep } from "../../base/clock.ts";
-import { CantripError } from "../../base/errors.ts";
+import { CantripError, messageOf } from "../../base/errors.ts";
+import { list } from "../../base/text.ts";
 import type { PressureController } from "../../device/check/controller.ts";
 import { type Dial, LinkError, Scpi } from "./scpi.ts";
 
@@ -119,7 +120,24 @@ export class Pace implements PressureController {
         await sleep(this.#clock, 1000);
       }
     }
-    await this.#handBack().catch(() => {/* It is vented, and its panel has a key for this. */});
+  }
+
+  async handBack(): Promise<void> {
+    const failures: [setting: string, error: unknown][] = [];
+    for (const { name, value } of this.#owed.splice(0).reverse()) {
+      await this.#set(name, value).catch((error) => failures.push([`${name} ${value}`, error]));
+    }
+    if (!this.#link.lost) {
+      this.#link.send(":GTL");
+      // Any further question would lock the panel again, so there is no reply to wait for.
+      await sleep(this.#clock, 50);
+    }
+    const [first] = failures;
+    if (!first) return;
+    throw new CantripError(
+      `The controller ${this.#name} was not seen to take its settings back, so set them at its ` +
+        `panel: ${list(failures.map(([setting]) => setting))}. ${messageOf(first[1])}`,
+    );
   }
 
   close(): void {
@@ -153,15 +171,6 @@ export class Pace implements PressureController {
     }
   }
 
-  async #handBack(): Promise<void> {
-    const owed = this.#owed.splice(0).reverse();
-    for (const { name, value } of owed) this.#link.send(`${name} ${value}`);
-    await this.#errors();
-    this.#link.send(":GTL");
-    // Any further question would lock the panel again, so there is no reply to wait for.
-    await sleep(this.#clock, 50);
-  }
-
   /** The unit is shared with the front panel, where 10 mbar could become 10 MPa. */
   async #requireBar(): Promise<void> {
     const unit = await this.#link.ask(UNIT);
@@ -183,9 +192,10 @@ export class Pace implements PressureController {
     const text = typeof value === "number" ? decimal(value) : value;
     await this.#command(`${header} ${text}`);
     const held = await this.#link.ask(header);
-    const same = typeof value === "number"
-      ? Math.abs(parseFloat(held) - value) <= 1e-4 * Math.max(Math.abs(value), 1)
-      : held.toUpperCase().startsWith(value);
+    const number = Number(value);
+    const same = Number.isFinite(number)
+      ? Math.abs(parseFloat(held) - number) <= 1e-4 * Math.max(Math.abs(number), 1)
+      : held.toUpperCase().startsWith(text.toUpperCase());
     if (same) return;
     throw new CantripError(`The controller ${this.#name} kept ${header} at ${held}, not ${text}`);
   }

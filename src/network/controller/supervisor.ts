@@ -173,6 +173,11 @@ export class Supervisor implements Manifold {
       );
       throw new CantripError(`The controller ${name} was not seen to vent`);
     }
+    try {
+      await this.#driver?.handBack?.();
+    } catch (error) {
+      operator.warn(messageOf(error));
+    }
     this.#page?.finish();
     onPressure?.(0);
     operator.say(`The controller ${name} is vented`);
