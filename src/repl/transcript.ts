@@ -3,6 +3,7 @@ import { basename, extname } from "node:path";
 import { FileError, UsageError } from "../base/errors.ts";
 import { replaceFile, stat } from "../base/files/files.ts";
 import { count, list } from "../base/text.ts";
+import type { MethodOptions } from "../device/check/options.ts";
 import { type Permission, PERMISSION_NAMES } from "../device/context.ts";
 
 export interface TypedCall {
@@ -13,8 +14,18 @@ export interface TypedCall {
   needs: readonly Permission[];
 }
 
+/** Stands for an argument that a recipe can only be given by whoever runs it. */
+class Parameter {
+  constructor(
+    readonly name: string,
+    readonly type: "controller" | "lab",
+    readonly given: unknown,
+  ) {}
+}
+
 /** TypeScript for a value that was an argument. */
 function literal(value: unknown): string {
+  if (value instanceof Parameter) return `params.${value.name}`;
   if (value instanceof Uint8Array) return `Uint8Array.of(${value.join(", ")})`;
   if (value instanceof Date) return `new Date(${JSON.stringify(value)})`;
   if (Array.isArray(value)) return `[${value.map(literal).join(", ")}]`;
@@ -35,11 +46,13 @@ export class Transcript {
   readonly #devices = new Map<string, string>();
   readonly #variables = new Set<string>();
   readonly #leftOut = new Set<string>();
+  readonly #parameters: Parameter[] = [];
   #steps = 0;
 
   add({ on, method, args, needs }: TypedCall): void {
     const subject = typeof on === "string" ? `net${on}` : this.#variable(on);
-    this.#lines.push(`await ${subject}.${method}(${args.map(literal).join(", ")});`);
+    const given = method === "calibrate" ? args.map((it) => this.#withParameters(it)) : args;
+    this.#lines.push(`await ${subject}.${method}(${given.map(literal).join(", ")});`);
     for (const need of needs) this.#needs.add(need);
     if (needs.includes("lss")) this.#devices.clear();
     this.#steps++;
@@ -48,6 +61,25 @@ export class Transcript {
   /** A call that has made changes, but that a recipe cannot make. */
   leaveOut(call: string): void {
     this.#leftOut.add(call);
+  }
+
+  /** From its sandbox, a recipe reaches neither a controller nor a lab file of its own choice. */
+  #withParameters(options: unknown): unknown {
+    const { controller, lab } = options as MethodOptions;
+    return {
+      ...options as MethodOptions,
+      ...controller && { controller: this.#parameter("controller", controller) },
+      ...typeof lab === "string" && { lab: this.#parameter("lab", lab) },
+    };
+  }
+
+  #parameter(type: Parameter["type"], given: unknown): Parameter {
+    const alike = this.#parameters.filter((it) => it.type === type);
+    const known = alike.find((it) => it.given === given);
+    if (known) return known;
+    const parameter = new Parameter(alike.length ? type + (alike.length + 1) : type, type, given);
+    this.#parameters.push(parameter);
+    return parameter;
   }
 
   #variable(args: unknown[]): string {
@@ -73,21 +105,28 @@ export class Transcript {
     }
     if (stat(file)) throw new FileError(`${file} exists already; choose another name`);
     const permissions = PERMISSION_NAMES.filter((permission) => this.#needs.has(permission));
+    const each = (value: (parameter: Parameter) => unknown): string =>
+      literal(Object.fromEntries(this.#parameters.map((it) => [it.name, value(it)])));
+    const hasParams = this.#parameters.length > 0;
+    const params = hasParams ? `\n  params: ${each(({ type }) => ({ type }))},` : "";
     replaceFile(
       file,
       `import { defineRecipe } from "cantrip";
 
 export default defineRecipe({
   name: ${literal(basename(file, extname(file)))},
-  description: "Changes made at the prompt",
+  description: "Changes made at the prompt",${params}
   permissions: ${literal(permissions)},
-  async run({ net }): Promise<void> {
+  async run({ ${hasParams ? "net, params" : "net"} }): Promise<void> {
 ${this.#lines.map((line) => `    ${line}`).join("\n")}
   },
 });
 `,
     );
-    const advice = `Run it with run(${literal(file)}), or with "cantrip run"`;
+    // A driver of one's own cannot be passed to a recipe.
+    const values = each(({ given }) => typeof given === "string" ? given : "pace://HOST");
+    const args = hasParams ? `${literal(file)}, ${values}` : literal(file);
+    const advice = `Run it with run(${args}), or with "cantrip run"`;
     return [`Saved ${count(this.#steps, "change")} in ${file}`, ...leftOut, advice].join("\n");
   }
 }
