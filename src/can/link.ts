@@ -1,4 +1,5 @@
 /** An adapter's state and settings, as plain data. */
+import type { BusFault } from "../base/errors.ts";
 
 /** The health of the adapter. */
 export type BusState = "ok" | "warning" | "error-passive" | "bus-off" | "down";
@@ -31,6 +32,8 @@ export interface Link {
   listenOnly?: boolean;
   /** Why the bit rate cannot be changed from here; absent where it can. */
   fixedRate?: string;
+  /** The kind of that cause, where it is known, such as a missing library or permission. */
+  fixedRateFault?: BusFault;
   /** Whether it has confirmed listen-only mode or is known to lack it; absent until that is seen. */
   canListenOnly?: boolean;
   /** Bit rates that it would accept but may not keep to. Nothing is tuned to them. */

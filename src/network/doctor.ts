@@ -25,9 +25,9 @@ function problem(text: string): Finding {
 
 export async function* diagnose(context: Context): AsyncGenerator<Finding> {
   const { master } = context;
-  const { name, bitrate, fixedRate } = master.link();
+  const { name, bitrate, fixedRate, fixedRateFault } = master.link();
   yield { level: "ok", text: `${name} is open${bitrate ? ` at ${formatBitrate(bitrate)}` : ""}` };
-  if (fixedRate && /libsocketcan|permission/.test(fixedRate)) {
+  if (fixedRateFault === "library" || fixedRateFault === "permission") {
     yield {
       level: "warning",
       text: `The bit rate cannot be changed: ${fixedRate}`,

@@ -21,6 +21,14 @@ rigTest("doctor names the right bit rate, and leaves the adapter as it was", FIV
   assert.equal(rig.bus.bitrate, 500_000);
 });
 
+rigTest("doctor warns of a fixed bit rate only where the user can free it", FIVE, async (rig) => {
+  const link = rig.bus.link();
+  rig.bus.link = () => ({ ...link, fixedRate: "use sudo", fixedRateFault: "permission" });
+  assert.equal(await problems(rig), "The bit rate cannot be changed: use sudo");
+  rig.bus.link = () => ({ ...link, fixedRate: "the gateway gives no permission" });
+  assert.equal(await problems(rig), "");
+});
+
 rigTest("doctor names a missing acknowledgement", [], async (rig) => {
   assert.match(await problems(rig), /^No acknowledgement.*at any bit rate; check power/);
 });

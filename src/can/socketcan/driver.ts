@@ -67,6 +67,7 @@ export class SocketCanBus extends ReconnectingDriver {
     this.state = controller?.state ?? "ok";
     if (!ours || !this.#model?.timing) this.#model = controller;
     this.#hasListened ||= Boolean(controller?.listenOnly);
+    const obstacle = tuningObstacle(this.name);
     this.#traits = {
       canListenOnly: this.#hasListened || undefined,
       ...limitsOf(this.name),
@@ -74,8 +75,8 @@ export class SocketCanBus extends ReconnectingDriver {
       bitrate: controller?.bitrate,
       timing: controller?.timing,
       listenOnly: controller?.listenOnly || undefined,
-      fixedRate: tuningObstacle(this.name)?.message ??
-        (controller?.bitrate ? undefined : RATE_UNKNOWN),
+      fixedRate: obstacle?.message ?? (controller?.bitrate ? undefined : RATE_UNKNOWN),
+      fixedRateFault: obstacle?.fault,
     };
     this.#paced.bitrate = controller?.bitrate;
     this.#queue = controller && this.#traits.confirmsSending === false
