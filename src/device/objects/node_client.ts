@@ -44,8 +44,6 @@ const CACHE_MS = 2000;
 /** Nobody changes a sensor in less time, so a write asks who is there only after this long. */
 const IDENTITY_MS = 500;
 
-export { isAbsent };
-
 export function nameOf(entry: Entry): string {
   return entry.name ? `${entry.name} (${formatAddress(entry)})` : formatAddress(entry);
 }

@@ -1,11 +1,12 @@
 /** Writes the communication objects that CiA 301 lets change only in a certain order. */
 import { unless } from "../../base/errors.ts";
 import { range } from "../../base/numbers.ts";
-import { decodeValue, encodeValue, type Value } from "../../canopen/data_types.ts";
-import { type Address, addressKey } from "../../canopen/master.ts";
+import type { Value } from "../../canopen/data_types.ts";
+import type { Address } from "../../canopen/master.ts";
 import { pdoOf } from "../../canopen/pdo.ts";
 import { hasNoValue } from "../../canopen/sdo/abort_codes.ts";
-import { companionsOf, orderWrites, SYNC_PERIOD } from "../../canopen/write_order.ts";
+import { companionsOf, SYNC_PERIOD } from "../../canopen/write_order.ts";
+import { writeInOrder } from "../../device/objects/in_order.ts";
 import type { NodeClient } from "../../device/objects/node_client.ts";
 import {
   type PdoName,
@@ -14,7 +15,7 @@ import {
   TIMING_PARTS,
   writePdo,
 } from "../../device/pdo/setup.ts";
-import { type Entry, isWritable } from "../../profile/model.ts";
+import type { Entry } from "../../profile/model.ts";
 
 export function isOrdered(address: Address): boolean {
   return address.index === SYNC_PERIOD || Boolean(pdoOf(address.index)) ||
@@ -31,28 +32,7 @@ export async function writeCommunication(
   });
   for (const [pdo, values] of groups) {
     using _ = await client.context.calls.take(client.node);
-    await (pdo ? writeOnePdo(client, pdo, values) : writeInterlocked(client, values));
-  }
-}
-
-async function writeInterlocked(client: NodeClient, values: [Entry, Value][]): Promise<void> {
-  const { dictionary } = client;
-  const now = new Map<number, Uint8Array>();
-  for (const address of values.flatMap(([entry]) => [entry, ...companionsOf(entry)])) {
-    const entry = dictionary.at(address);
-    if (!entry || !isWritable(entry) || now.has(addressKey(entry))) continue;
-    const held = await unless(hasNoValue, client.get(entry));
-    if (held !== undefined) now.set(addressKey(entry), encodeValue(entry.type, held));
-  }
-  const wanted = values.map(([entry, raw]) =>
-    [addressKey(entry), encodeValue(entry.type, raw)] as const
-  );
-  for (const { data, ...address } of orderWrites(now, new Map(wanted))) {
-    const entry = dictionary.at(address);
-    if (!entry) continue;
-    // The file's values have been checked, and a profile's limits may not allow for "off".
-    const free = { ...entry, min: undefined, max: undefined, accepts: undefined };
-    await client.put(free, decodeValue(entry.type, data));
+    await (pdo ? writeOnePdo(client, pdo, values) : writeInOrder(client, new Map(values)));
   }
 }
 

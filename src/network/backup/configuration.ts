@@ -3,10 +3,10 @@ import { CantripError, SdoError, unless, VerifyError } from "../../base/errors.t
 import { list } from "../../base/text.ts";
 import { decodeValue, type Value } from "../../canopen/data_types.ts";
 import { addressKey } from "../../canopen/master.ts";
-import { hasNoValue } from "../../canopen/sdo/abort_codes.ts";
+import { hasNoValue, isAbsent } from "../../canopen/sdo/abort_codes.ts";
 import { check, stopIfCancelled } from "../../device/context.ts";
 import { guardAddress } from "../../device/objects/address_guard.ts";
-import { isAbsent, nameOf, type NodeClient, sameValue } from "../../device/objects/node_client.ts";
+import { nameOf, type NodeClient, sameValue } from "../../device/objects/node_client.ts";
 import { type Shifted, shiftedBy } from "../../device/objects/rescaling.ts";
 import { save } from "../../device/objects/storage.ts";
 import { takeUp } from "../../device/objects/take_up.ts";
