@@ -5,7 +5,8 @@ import { narrow, parseQuantity, tidy } from "../base/numbers.ts";
 import { didYouMean } from "../base/suggest.ts";
 import { list } from "../base/text.ts";
 import { isInteger, isNumeric, limitsOf, TYPES, type Value } from "../canopen/data_types.ts";
-import { type Entry, forNode, own } from "./model.ts";
+import { type Entry, forNode, isRelative, own } from "./model.ts";
+import { formatPreset } from "./presets.ts";
 import { convertUnit } from "./units.ts";
 
 /** What can be written to an object: a number, text such as `7.5 bar`, names of flags, or bytes. */
@@ -188,12 +189,17 @@ export function refusalOf(entry: Entry, raw: Value, node: number): Refusal | und
 }
 
 /** What an object accepts, such as `0 to 8`. Without a scale, in raw numbers. */
-export function describeLimits(entry: Entry, node: number, scale?: Scale): string {
+export function describeLimits(entry: Entry, node: number | undefined, scale?: Scale): string {
   const { accepts, values, flags, keyword, step } = entry;
   if (keyword) return `the word "${keyword}"`;
   if (flags) return `any of ${list(Object.keys(flags))}`;
+  // Without a node, a limit that goes by its ID rules nothing out, and is shown as it was stated.
+  const [min, max] = [entry.min, entry.max].map((it) =>
+    node === undefined && isRelative(it) ? formatPreset(entry.type, it) : undefined
+  );
+  const limited = { ...entry, ...min && { min: undefined }, ...max && { max: undefined } };
   if (values) {
-    const allowed = Object.entries(values).filter(([, raw]) => !refusalOf(entry, raw, node));
+    const allowed = Object.entries(values).filter(([, raw]) => !refusalOf(limited, raw, node ?? 0));
     return list(allowed.map(([label, raw]) => scale ? label : `${raw} (${label})`), "or");
   }
   const show = (raw: number | bigint, unit?: string): string =>
@@ -201,9 +207,11 @@ export function describeLimits(entry: Entry, node: number, scale?: Scale): strin
       unit,
       format: entry.format,
     });
-  const spans = (accepts ?? [bounds(entry, node)]).map(([low, high]) =>
-    low === high ? show(low) : `${show(low)} to ${show(high, scale?.unit)}`
-  );
+  const span = ([low, high]: readonly [number | bigint, number | bigint]): string =>
+    low === high ? show(low) : `${show(low)} to ${show(high, scale?.unit)}`;
+  const [least, most] = bounds(limited, node ?? 0);
+  const stated = (min ?? max) && `${min ?? show(least)} to ${max ?? show(most, scale?.unit)}`;
+  const spans = accepts?.map(span) ?? [stated ?? span([least, most])];
   const whole = isInteger(entry.type) && (scale?.factor ?? 1) === 1 ? 1 : undefined;
   return list(spans, "or") + (step && step !== whole ? ` in steps of ${show(step)}` : "");
 }

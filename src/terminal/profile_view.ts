@@ -129,7 +129,7 @@ export function formatProfile(profile: Profile, node = profile.node): string {
     const limited = [entry.min, entry.max, entry.accepts, entry.values, entry.flags, entry.keyword]
       .some((it) => it !== undefined);
     const notes = [
-      isWritable(entry) && limited && `takes ${describeLimits(entry, node ?? 0, scale(entry))}`,
+      isWritable(entry) && limited && `takes ${describeLimits(entry, node, scale(entry))}`,
       entry.description,
     ];
     const role = isWritable(entry) ? entry.role + (entry.doubt ? "?" : "") : "";

@@ -217,6 +217,10 @@ rigTest("PDOs are remapped in the safe order, down to the bit, in both direction
     device.sendPdo("rpdo1", { outputs: 16, setpoint: 0 }),
     /does not fit the 4 bits/,
   );
+  await assert.rejects(
+    device.sendPdo("rpdo1", { outputs: 1, setpoint: undefined as never }),
+    /needs a value for setpoint/,
+  );
 });
 
 rigTest("a mapping that the node refuses leaves the old one, enabled", FIVE, async ({ net }) => {

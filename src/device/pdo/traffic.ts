@@ -76,7 +76,11 @@ export async function sendPdo(
   }
   const data = new Uint8Array(length);
   for (const { field, entry, scale } of slots) {
-    const raw = interpret(entry, values[entry.name] ?? 0, scale);
+    const input = values[entry.name];
+    if (input === undefined || input === null) {
+      throw new UsageError(`${pdo} of node ${client.node} needs a value for ${entry.name}`);
+    }
+    const raw = interpret(entry, input, scale);
     await client.vet(entry, raw, scale);
     insertField(data, field, encodeValue(entry.type, raw));
     if (
