@@ -1,4 +1,5 @@
 /** Finds out a node's NMT state, by the least intrusive way that it offers. */
+import { paddedByte } from "../base/bytes.ts";
 import { BusyError, isAbort, SdoError, unless } from "../base/errors.ts";
 import { range } from "../base/numbers.ts";
 import type { Frame } from "../can/frame.ts";
@@ -43,9 +44,9 @@ export async function nextHeartbeat(
   node: number,
   period: number,
 ): Promise<NmtState | undefined> {
-  const test = ({ data }: Frame): unknown => decodeState(data[0] ?? 0);
+  const test = ({ data }: Frame): unknown => decodeState(paddedByte(data, 0));
   const frame = await nextFrame(master, { id: 0x700 + node, within: 1.1 * period + 250, test });
-  return decodeState(frame?.data[0] ?? 0);
+  return frame && decodeState(paddedByte(frame.data, 0));
 }
 
 /** Milliseconds without a guarding request that the node tolerates; 0 if it does not care. */
@@ -165,10 +166,19 @@ export async function lastingState(client: NodeClient): Promise<NmtState | undef
     await readState(client);
 }
 
+/** After a start or a reset. A state that was not known is not guessed: the operator is told. */
 export async function returnToState(
-  master: Master,
-  node: number,
+  { node, context }: NodeClient,
   state: NmtState | undefined,
+  after: "start" | "reset",
 ): Promise<void> {
-  if (state) await master.nmt(COMMAND_FOR[state], node);
+  if (state) await context.master.nmt(COMMAND_FOR[state], node);
+  else if (!context.dryRun) context.operator.warn(unknownStateText(node, after));
+}
+
+export function unknownStateText(node: number, after: "start" | "reset"): string {
+  const left = after === "start"
+    ? `operational; "nmt preop ${node}" ends that`
+    : `as it starts up; "nmt start ${node}" makes it operational`;
+  return `The earlier NMT state of node ${node} was not known, so it is left ${left}`;
 }

@@ -111,27 +111,32 @@ rigTest("a thermometer is tared only if it is named", [], async (rig) => {
   assert.equal((await sensor.tare({ channel: "temperature" })).after, 0);
 });
 
-rigTest("a tare by PDO takes no failure from before its busy", [], async (rig) => {
-  const { objects } = played(rig, 1, {
-    ...IDENTITIES.baumer,
-    "101001": "01000000",
-    "001401": "01020040",
-    "021801": "81030040",
-    "021802": "FE",
-    "021A00": "01",
-    "021A01": "10000420",
-    "307101": "E204",
-    "316101": "000101FA",
-    "326101": "02",
-    "506101": "00",
-  }, (request) => {
-    if (request !== "201#") return;
-    objects["307101"] = "0000";
-    return ["381#7265", [10, "381#0075"], [7000, "381#0066"]];
-  });
-  assert.equal((await (await rig.net.device(1)).tare({ via: "pdo" })).after, 0);
-  assert.match(rig.told.join(), /Waiting for node 1 to report on the tare/);
-});
+rigTest(
+  "a tare by PDO takes no failure from before its busy, and owns up to its start",
+  [],
+  async (rig) => {
+    const { objects } = played(rig, 1, {
+      ...IDENTITIES.baumer,
+      "101001": "01000000",
+      "001401": "01020040",
+      "021801": "81030040",
+      "021802": "FE",
+      "021A00": "01",
+      "021A01": "10000420",
+      "307101": "E204",
+      "316101": "000101FA",
+      "326101": "02",
+      "506101": "00",
+    }, (request) => {
+      if (request !== "201#") return;
+      objects["307101"] = "0000";
+      return ["381#7265", [10, "381#0075"], [7000, "381#0066"]];
+    });
+    assert.equal((await (await rig.net.device(1)).tare({ via: "pdo" })).after, 0);
+    assert.match(rig.told.join(), /Waiting for node 1 to report on the tare/);
+    assert.match(rig.warnings.join(), /NMT state of node 1 was not known.*left operational/);
+  },
+);
 
 rigTest("starting a Grünewald says that it will drop out", FIVE, async (rig) => {
   await rig.net.nmt.start("all");

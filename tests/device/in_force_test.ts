@@ -46,7 +46,8 @@ rigTest("a converter that follows the direction is not taken for a stale one", [
     return ["703#00"];
   });
   await apply(rig, REVERSED);
-  assert.deepEqual([await angles(rig), rig.warnings], [[298.7, 61.3], []]);
+  assert.deepEqual([await angles(rig), rig.warnings.length], [[298.7, 61.3], 1]);
+  assert.match(rig.warnings[0], /NMT state of node 3 was not known, so it is left as it starts up/);
 }, { hands: false });
 
 rigTest(

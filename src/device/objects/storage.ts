@@ -177,6 +177,6 @@ export async function restoreDefaults(client: NodeClient, name = "restore"): Pro
   } else await takeUpSettings(client, back);
   // On another ID, its PDOs may be taken for another node's.
   if (moved) return;
-  await returnToState(context.master, node, state);
+  await returnToState(client, state, "reset");
   await reportDefaults(client, before, { restarted: true });
 }

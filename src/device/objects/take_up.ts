@@ -36,7 +36,7 @@ export async function takeUp(client: NodeClient, changed: Entry[]): Promise<void
   }
   const state = await lastingState(client);
   const done = await unless(unattended, restart(client).then(() => true))
-    .finally(() => returnToState(context.master, node, state));
+    .finally(() => returnToState(client, state, "reset"));
   if (done) return context.operator.say(`${title} has restarted, and its readings have followed`);
   context.operator.warn(
     `${title} ${misreads}. A reset was not enough; it needs a power cycle: switch it off and on`,

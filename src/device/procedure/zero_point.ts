@@ -99,7 +99,7 @@ export async function zeroAngle(
       `${title} reads ${show(ofChosen(angles))} after zeroing, ` +
         `not within ${show([tolerance])} of zero; did the shaft move?`,
     );
-  }).finally(() => returnToState(context.master, node, state));
+  }).finally(() => deferred && returnToState(client, state, "reset"));
   if (!deferred) await save(client);
   return ofChosen(gauges.map(({ name, unit }, i) => ({
     node,

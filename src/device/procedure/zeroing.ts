@@ -200,7 +200,7 @@ async function tareByPdo(client: NodeClient, route: TareByPdo): Promise<void> {
       }
     });
   } finally {
-    if (state !== "operational") await returnToState(master, node, state);
+    if (state !== "operational") await returnToState(client, state, "start");
   }
 }
 

@@ -7,7 +7,6 @@ import { UNCONFIGURED } from "../../canopen/lss/codec.ts";
 import { canIdOf, COB_DISABLED, defaultPdoId } from "../../canopen/pdo.ts";
 import { type Move, originOf } from "../../change/journal/fleet_plan.ts";
 import { identify } from "../../device/identify.ts";
-import { returnToState } from "../../device/nmt_state.ts";
 import { writeInOrder } from "../../device/objects/in_order.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import { save } from "../../device/objects/storage.ts";
@@ -58,7 +57,7 @@ export async function followWithCobIds(
       if (state === "operational") await master.nmt("preop", to);
       await writeInOrder(client, new Map(kept.map(({ entry, due }) => [entry, due])));
       await save(client);
-      if (state === "operational") await returnToState(master, to, state);
+      if (state === "operational") await master.nmt("start", to);
     });
     operator.warn(
       `Node ${to} had kept the COB-IDs of ID ${from}: ${describe(kept, "is now")}, saved`,

@@ -13,11 +13,12 @@ import { capitalize } from "../../base/text.ts";
 import { sameIdentity } from "../../canopen/identity.ts";
 import { UNCONFIGURED } from "../../canopen/lss/codec.ts";
 import type { Lss, LssPace } from "../../canopen/lss/services.ts";
+import { COMMAND_FOR } from "../../canopen/nmt.ts";
 import type { AddressChange } from "../../change/fleet_services.ts";
 import type { FleetJournal, Member } from "../../change/journal/fleet_plan.ts";
 import type { Context } from "../../device/context.ts";
 import { type IdentifiedNode, keepAsking, readIdentity } from "../../device/identify.ts";
-import { lastingState, returnToState } from "../../device/nmt_state.ts";
+import { lastingState, unknownStateText } from "../../device/nmt_state.ts";
 import { NodeClient } from "../../device/objects/node_client.ts";
 import { save } from "../../device/objects/storage.ts";
 import { growingProbe, patienceOf } from "../../device/objects/waiting.ts";
@@ -226,12 +227,15 @@ export class Fleet {
         for (let attempt = 0; attempt < ATTEMPTS && !member.state; attempt++) {
           member.state = await unless(isSilence, lastingState(this.client(member)));
         }
+        if (!member.state) this.context.operator.warn(unknownStateText(member.node, "reset"));
       }),
     );
   }
 
   async restoreStates(members: Pick<Member, "node" | "state">[]): Promise<void> {
-    for (const { node, state } of members) await returnToState(this.context.master, node, state);
+    for (const { node, state } of members) {
+      if (state) await this.context.master.nmt(COMMAND_FOR[state], node);
+    }
   }
 }
 
