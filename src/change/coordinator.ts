@@ -93,7 +93,9 @@ export class Coordinator implements Site, Transactions, Backend {
   }
 
   async clear<T>(intents: readonly Intent[], actor: Actor, task: () => Promise<T>): Promise<T> {
+    // Every change passes here, so none is made before all the code that can undo it is there.
     const { requireNoConflict, settleLeftovers } = await loadMachinery();
+    await this.fleet.load();
     if (!actor.undoing || intents.some(({ kind }) => kind === "store")) {
       await settleLeftovers(this, intents, {
         borrowing: actor.borrowing,

@@ -17,6 +17,8 @@ export interface AddressChange {
 
 /** What undo needs of them. */
 export interface FleetServices {
+  /** Brings in their code, so that undo does not have to. */
+  load(): Promise<unknown>;
   /** Finishes or takes back an open plan, and says which. */
   settle(context: Context, journal: FleetJournal, open: OpenPlan): Promise<string>;
   readdress(context: Context, member: Member, change: AddressChange): Promise<void>;

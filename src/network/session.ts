@@ -52,10 +52,17 @@ export interface Session {
   bench?: Bench;
 }
 
-/** Only undo calls them, so they are loaded when it does. */
+let fleetServices: Promise<Omit<FleetServices, "load">> | undefined;
+
+export function loadFleet(): Promise<Omit<FleetServices, "load">> {
+  return fleetServices ??= import("./fleet/services.ts");
+}
+
+/** Reading needs none of them, so they are loaded with the first change. */
 const FLEET_SERVICES: FleetServices = {
-  settle: async (...args) => await (await import("./fleet/services.ts")).settle(...args),
-  readdress: async (...args) => await (await import("./fleet/services.ts")).readdress(...args),
+  load: loadFleet,
+  settle: async (...args) => await (await loadFleet()).settle(...args),
+  readdress: async (...args) => await (await loadFleet()).readdress(...args),
 };
 
 export async function benchSpec(name: string | undefined, catalog: Catalog): Promise<BenchSpec> {

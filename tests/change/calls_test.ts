@@ -282,6 +282,33 @@ rigTest("life guarding that a run starts is among its changes", FIVE, async (rig
   ]);
 });
 
+rigTest("guarding a stopped node may start its life guarding, and says so", FIVE, async (rig) => {
+  await rig.net.nmt.stop(PRESSURE);
+  const { changes, recovery } = await under(rig, {}, async (net) => {
+    for (const node of [PRESSURE, PRESSURE, 99]) await net.master.guard(node);
+    throw new Error("It failed");
+  });
+  const text = "node 16: life guarding may start, and then fails once nobody guards it";
+  assert.deepEqual(changes.map(({ text, outcome }) => [text, outcome]), [[text, "unknown"]]);
+  assert.deepEqual(recovery?.kept, [text]);
+});
+
+rigTest(
+  "nothing is changed until the code that puts an address back is loaded",
+  FIVE,
+  async (rig) => {
+    const sensor = await rig.net.device(PRESSURE);
+    const { coordinator } = rig.session;
+    const load = () => Promise.reject(new Error("No file"));
+    Object.assign(coordinator, { fleet: { ...coordinator.fleet, load } });
+    assert.equal(await sensor.read("decimals"), 2);
+    await assert.rejects(sensor.write("alarm.level", 2), /No file/);
+    await assert.rejects(rig.net.nmt.start(PRESSURE), /No file/);
+    await assert.rejects(rig.net.rebaud(250_000), /No file/);
+    assert.deepEqual(rig.changes().filter((it) => !it.startsWith("7E5")), []);
+  },
+);
+
 rigTest("readings past a record's limit are counted, and crowd out no check", FIVE, async (rig) => {
   const [reading] = await rig.net.measure(PRESSURE);
   const check = { kind: "check", name: "the last", outcome: "failed" } as const;

@@ -8,14 +8,14 @@ import type { Restraint } from "../../src/canopen/guest/passive.ts";
 import { Journal } from "../../src/change/journal/journal.ts";
 import { loadMachinery } from "../../src/change/load_machinery.ts";
 import type { Operator } from "../../src/device/operator.ts";
-import { assemble } from "../../src/network/session.ts";
+import { assemble, loadFleet } from "../../src/network/session.ts";
 import type { Catalog } from "../../src/profile/catalog.ts";
 import { loadCatalog } from "../../src/profile/load.ts";
 import { Bench, defaultBench, type NodeSpec } from "../../src/sim/bench.ts";
 import { VirtualClock } from "./virtual_clock.ts";
 
 // Virtual time would run on while a module is read from the disk.
-await loadMachinery();
+await Promise.all([loadMachinery(), loadFleet()]);
 
 export const catalog = await loadCatalog();
 export const [STRAIN, DUAL, ANGLE, PRESSURE, TEMPERATURE] = [1, 2, 3, 16, 17];

@@ -28,6 +28,8 @@ export class Recorder implements Master {
   readonly #states: StateNotes;
   readonly #announcer: Announcer;
   readonly #raw: RawFrames;
+  /** The nodes whose life time could not be read, until they answer a guarding request. */
+  readonly #unknownLifeTimes = new Set<number>();
 
   constructor(site: Site, recording: Recording) {
     this.#site = site;
@@ -84,15 +86,20 @@ export class Recorder implements Master {
 
   /** The first request starts the life time of a node that has one, and nobody renews it after us. */
   async guard(node: number): Promise<number | undefined> {
-    const isFirst = !this.#recording.actor().undoing && this.#announcer.isFirst(`guard ${node}`);
-    const starts = isFirst &&
-      await unless((error) => error instanceof SdoError, this.#startsLifeTime(node));
-    if (!starts) return await this.#inner.guard(node);
-    const text = `node ${node}: life guarding starts, and fails once nobody guards it`;
-    const entry: Announcement = { kind: "final", node, text };
-    const { change } = this.#announcer.announce({ kind: "nmt", node, text }, [], [entry]);
+    if (!this.#recording.actor().undoing && this.#announcer.isFirst(`guard ${node}`)) {
+      const starts = await unless((it) => it instanceof SdoError, this.#hasLifeTimeToStart(node));
+      if (starts) return await this.#startLifeTime(node);
+      if (starts === undefined) this.#unknownLifeTimes.add(node);
+    }
+    if (!this.#unknownLifeTimes.has(node)) return await this.#inner.guard(node);
+    // It may be stopped or not there at all, so this is a change only once it answers.
+    const text = `node ${node}: life guarding may start, and then fails once nobody guards it`;
+    const { change, n } = this.#announcer.announce(undefined, [], [{ kind: "final", node, text }]);
     const answer = await this.#inner.guard(node);
-    if (answer !== undefined) change.outcome = "done";
+    if (answer === undefined) this.#announcer.conclude(change, n, { outcome: "refused" });
+    else if (this.#unknownLifeTimes.delete(node)) {
+      this.#announcer.announce({ kind: "nmt", node, text }, [], []);
+    }
     return answer;
   }
 
@@ -145,8 +152,17 @@ export class Recorder implements Master {
     });
   }
 
+  async #startLifeTime(node: number): Promise<number | undefined> {
+    const text = `node ${node}: life guarding starts, and fails once nobody guards it`;
+    const entry: Announcement = { kind: "final", node, text };
+    const { change } = this.#announcer.announce({ kind: "nmt", node, text }, [], [entry]);
+    const answer = await this.#inner.guard(node);
+    if (answer !== undefined) change.outcome = "done";
+    return answer;
+  }
+
   /** A node that drops out unless it is guarded loses nothing by being guarded for a while. */
-  async #startsLifeTime(node: number): Promise<boolean> {
+  async #hasLifeTimeToStart(node: number): Promise<boolean> {
     const { directory, lookout } = this.#site;
     const found = directory.peek(node) ?? await directory.find(node);
     return !found.profile.supervision.dropsOut &&
