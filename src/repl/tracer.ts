@@ -6,8 +6,8 @@ import type { Frame } from "../can/frame.ts";
 import type { Context } from "../device/context.ts";
 import { notify, print } from "../terminal/screen.ts";
 import { TraceView } from "../terminal/trace_view.ts";
-import { Decoder, passes } from "../trace/decoder.ts";
-import { parseService } from "../trace/services.ts";
+import { Decoder } from "../trace/decoder.ts";
+import { parseService, passes } from "../trace/services.ts";
 
 export interface TraceOptions {
   node?: number | number[];

@@ -294,17 +294,3 @@ export class Decoder {
     }
   }
 }
-
-export interface Filter {
-  nodes?: readonly number[];
-  services?: readonly Service[];
-}
-
-/** A command to all nodes concerns each of them. */
-export function passes(
-  { node, service }: Pick<Explained, "node" | "service">,
-  { nodes, services }: Filter,
-): boolean {
-  return (!nodes?.length || nodes.includes(node) || (service === "nmt" && !node)) &&
-    (!services?.length || services.includes(service));
-}

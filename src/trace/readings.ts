@@ -4,7 +4,8 @@ import type { Frame } from "../can/frame.ts";
 import { type Gauge, NEEDS_RESET, NOT_MEASURING, OK } from "../profile/gauge.ts";
 import type { Entry } from "../profile/model.ts";
 import { scaled } from "../profile/values.ts";
-import { type Decoder, type Filter, type ObjectRead, passes } from "./decoder.ts";
+import type { Decoder, ObjectRead } from "./decoder.ts";
+import { type Filter, passes } from "./services.ts";
 
 /** A master reads a channel's status after its value, so a reading waits this long for it. */
 const PATIENCE = { seconds: 1, readings: 10_000 };

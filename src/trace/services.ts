@@ -58,3 +58,17 @@ export function nodeOf({ id, data }: Frame, service: Service): number {
     ? id & 0x7f
     : 0;
 }
+
+export interface Filter {
+  nodes?: readonly number[];
+  services?: readonly Service[];
+}
+
+/** A command to all nodes concerns each of them. */
+export function passes(
+  { node, service }: { node: number; service: Service },
+  { nodes, services }: Filter,
+): boolean {
+  return (!nodes?.length || nodes.includes(node) || (service === "nmt" && !node)) &&
+    (!services?.length || services.includes(service));
+}

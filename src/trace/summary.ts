@@ -4,8 +4,8 @@ import { formatId, type Frame } from "../can/frame.ts";
 import { isBootUp } from "../canopen/nmt.ts";
 import { ABORT_COMMAND, SDO_REQUEST } from "../canopen/sdo/codec.ts";
 import { STANDARD_ID } from "../profile/standard.ts";
-import { type Decoder, type Filter, passes } from "./decoder.ts";
-import type { Service } from "./services.ts";
+import type { Decoder } from "./decoder.ts";
+import { type Filter, passes, type Service } from "./services.ts";
 
 /** The period is the median of this many recent intervals. */
 const RECENT = 15;
