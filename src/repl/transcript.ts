@@ -15,7 +15,7 @@ export interface TypedCall {
 }
 
 /** Stands for an argument that a recipe can only be given by whoever runs it. */
-class Parameter {
+class ParamArgument {
   constructor(
     readonly name: string,
     readonly type: "controller" | "lab",
@@ -25,7 +25,7 @@ class Parameter {
 
 /** TypeScript for a value that was an argument. */
 function literal(value: unknown): string {
-  if (value instanceof Parameter) return `params.${value.name}`;
+  if (value instanceof ParamArgument) return `params.${value.name}`;
   if (value instanceof Uint8Array) return `Uint8Array.of(${value.join(", ")})`;
   if (value instanceof Date) return `new Date(${JSON.stringify(value)})`;
   if (Array.isArray(value)) return `[${value.map(literal).join(", ")}]`;
@@ -46,7 +46,7 @@ export class Transcript {
   readonly #devices = new Map<string, string>();
   readonly #variables = new Set<string>();
   readonly #leftOut = new Set<string>();
-  readonly #parameters: Parameter[] = [];
+  readonly #parameters: ParamArgument[] = [];
   #steps = 0;
 
   add({ on, method, args, needs }: TypedCall): void {
@@ -73,11 +73,15 @@ export class Transcript {
     };
   }
 
-  #parameter(type: Parameter["type"], given: unknown): Parameter {
+  #parameter(type: ParamArgument["type"], given: unknown): ParamArgument {
     const alike = this.#parameters.filter((it) => it.type === type);
     const known = alike.find((it) => it.given === given);
     if (known) return known;
-    const parameter = new Parameter(alike.length ? type + (alike.length + 1) : type, type, given);
+    const parameter = new ParamArgument(
+      alike.length ? type + (alike.length + 1) : type,
+      type,
+      given,
+    );
     this.#parameters.push(parameter);
     return parameter;
   }
@@ -105,7 +109,7 @@ export class Transcript {
     }
     if (stat(file)) throw new FileError(`${file} exists already; choose another name`);
     const permissions = PERMISSION_NAMES.filter((permission) => this.#needs.has(permission));
-    const each = (value: (parameter: Parameter) => unknown): string =>
+    const each = (value: (parameter: ParamArgument) => unknown): string =>
       literal(Object.fromEntries(this.#parameters.map((it) => [it.name, value(it)])));
     const hasParams = this.#parameters.length > 0;
     const params = hasParams ? `\n  params: ${each(({ type }) => ({ type }))},` : "";
