@@ -4,9 +4,9 @@ import { type AdapterSpec, openAdapter, parseBusSpec } from "../../src/can/open.
 import { serveSocketcand } from "../../src/can/socketcand/server.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
 import { scratch } from "../support/files.ts";
+import { Canable, Usbtin } from "../support/serial_models.ts";
 import { conformance } from "./conformance.ts";
 import { useStandIn } from "./libraries.ts";
-import { Canable, Usbtin } from "./serial_models.ts";
 import { StandInAdapter } from "./stand_in.ts";
 
 const open = (bus: string) => openAdapter(parseBusSpec(`${bus}@125k`) as AdapterSpec);

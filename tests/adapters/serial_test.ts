@@ -4,8 +4,8 @@ import { VirtualBus } from "../../src/can/virtual.ts";
 import { scratch } from "../support/files.ts";
 import { cantrip } from "../support/process.ts";
 import { unit } from "../support/rig.ts";
+import { Canable, Usbtin } from "../support/serial_models.ts";
 import { liveBench } from "../support/served.ts";
-import { Canable, Usbtin } from "./serial_models.ts";
 
 /** A bus at 250 kbit/s that carries traffic. */
 function running(Model: typeof Canable | typeof Usbtin) {

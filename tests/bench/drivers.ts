@@ -3,10 +3,10 @@ import { join } from "node:path";
 import { sleep, systemClock } from "../../src/base/clock.ts";
 import { serveSocketcand } from "../../src/can/socketcand/server.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
-import { Usbtin } from "../adapters/serial_models.ts";
 import { buildStandIns, StandInAdapter } from "../adapters/stand_in.ts";
 import { ROOT, scratch } from "../support/files.ts";
 import { CANTRIP, Running, succeed } from "../support/process.ts";
+import { Usbtin } from "../support/serial_models.ts";
 import type { Figure } from "./harness.ts";
 
 const PER_SECOND = 9000;

@@ -8,9 +8,9 @@ import { describeDetection } from "../../src/network/detect.ts";
 import { diagnose } from "../../src/network/doctor.ts";
 import { assemble } from "../../src/network/session.ts";
 import type { NodeSpec } from "../../src/sim/bench.ts";
-import { Canable, Usbtin } from "../adapters/serial_models.ts";
 import { until } from "../support/process.ts";
 import { catalog, frame, unit } from "../support/rig.ts";
+import { Canable, Usbtin } from "../support/serial_models.ts";
 import { liveBench } from "../support/served.ts";
 
 function plug<T extends typeof Canable | typeof Usbtin>(

@@ -16,7 +16,7 @@ async function open(path: string, bitrate = 125_000) {
 
 Deno.test("a serial adapter is set up, carries frames through noise, and is closed", async () => {
   await using rig = onSerial([]);
-  const { pty, commands } = rig.adapter;
+  const { pty, lines: commands } = rig.adapter;
   {
     await using bus = await open(pty.path, 500_000);
     await bus.send(frame("610#4000100000000000"));
@@ -52,7 +52,7 @@ Deno.test("an unplugged adapter is a clear error, and is set up again when it is
   Deno.symlinkSync(first.adapter.pty.path, folder.at("port"));
   await using bus = await open(folder.at("port"), 250_000);
   Deno.removeSync(folder.at("port"));
-  await first.adapter.pty.close();
+  await first.adapter.unplug();
   await until(() => bus.link().state === "down");
   await assert.rejects(bus.send(frame("001#")), /the adapter was unplugged/);
   Deno.symlinkSync(second.adapter.pty.path, folder.at("port"));

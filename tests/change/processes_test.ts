@@ -217,7 +217,7 @@ Deno.test("the dry runs of watch and scan --detect change neither a node nor the
   assert.match(await dry("scan --detect --yes"), /125 kbit\/s → 500 kbit\/s, listen-only/);
   assert.deepEqual([
     serial.changes(),
-    serial.adapter.commands.filter((it) => /^[SL]|^r702/.test(it)),
+    serial.adapter.lines.filter((it) => /^[SL]|^r702/.test(it)),
   ], [[], ["S4", "S4"]]);
 });
 

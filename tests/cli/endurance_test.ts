@@ -87,7 +87,7 @@ Deno.test("watch marks the gap when its adapter is unplugged, and goes on when i
   await using watcher = start("watch 16 --period 50ms --bus slcan:port@125k", { folder });
   await watcher.expect(/,ok\n/);
   Deno.removeSync(folder.at("port"));
-  await first.adapter.pty.close();
+  await first.adapter.unplug();
   await watcher.expect(/,16,pressure,,bar,no-data\n/);
   Deno.symlinkSync(second.adapter.pty.path, folder.at("port"));
   await watcher.expect(/no-data\n.*,ok\n/);

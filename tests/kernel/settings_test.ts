@@ -6,10 +6,10 @@ import { SlcanBus } from "../../src/can/slcan/driver.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
 import { diagnose } from "../../src/network/doctor.ts";
 import { openSession, type SessionOptions } from "../../src/network/session.ts";
-import { Canable } from "../adapters/serial_models.ts";
 import { scratch } from "../support/files.ts";
 import { cantrip, Running, start, until } from "../support/process.ts";
 import { frame } from "../support/rig.ts";
+import { Canable } from "../support/serial_models.ts";
 import { kernelTest, sh, socket } from "./kernel.ts";
 
 const BY_HAND = "bitrate 125000 sample-point 0.75 sjw 2";

@@ -6,7 +6,8 @@ import { Running, succeed, until } from "../support/process.ts";
 import { Pty } from "../support/pty.ts";
 import { recipe } from "../support/recipes.ts";
 import { unit } from "../support/rig.ts";
-import { SerialAdapter, served } from "../support/served.ts";
+import { Usbtin } from "../support/serial_models.ts";
+import { served } from "../support/served.ts";
 import {
   BARE,
   cantrip,
@@ -69,7 +70,7 @@ Deno.test("with an empty cache, a sensor is calibrated over a COM port", async (
   rig.bench.apply(16, 6);
   const reading = await succeed(typed(`measure 16 --json --timeout 5s --bus ${rig.bus}`));
   assert(Math.abs(JSON.parse(reading)[0].value - 6) < 0.025, reading);
-  await until(() => rig.adapter.commands.at(-1) === "C");
+  await until(() => rig.adapter.lines.at(-1) === "C");
 });
 
 Deno.test("a killed run takes its sandbox along, and is recovered under another spelling of the port", async () => {
@@ -157,17 +158,16 @@ Deno.test("a missing port is named, and an unplugged adapter is set up again whe
   await using repl = start(`repl --timeout 5s --bus ${rig.bus}`);
   await repl.type('device(16).read("decimals") + 100\n');
   await repl.expect(/102/);
-  rig.adapter.bitrate = undefined;
-  await rig.adapter.pty.close();
+  await rig.adapter.unplug();
   await repl.expect(/unplugged/);
-  const again = new SerialAdapter(rig.wire);
+  const again = new Usbtin(rig.wire);
   try {
     plugIn(again.pty.path);
     await repl.expect(/connected again/);
     await repl.type('device(16).read("decimals") + 200\n');
     assert.match((await repl.finish()).stdout, /202/);
   } finally {
-    await again.pty.close();
+    await again.unplug();
   }
 });
 

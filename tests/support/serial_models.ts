@@ -1,7 +1,7 @@
 /** Two serial adapters as their firmware behaves. They share no code with the driver. */
 import type { Frame } from "../../src/can/frame.ts";
 import type { Wire } from "../../src/can/virtual.ts";
-import { Pty } from "../support/pty.ts";
+import { Pty } from "./pty.ts";
 
 const hex = (value: number, digits: number) =>
   value.toString(16).toUpperCase().padStart(digits, "0");
@@ -116,6 +116,8 @@ export class Canable extends SerialModel {
 /** A USBtin answers every line, and rings when its three transmit buffers are full. */
 export class Usbtin extends SerialModel {
   bells = 0;
+  /** Commands that it answers with a bell, whatever its state. */
+  refuses: RegExp | undefined;
   /** Milliseconds by which the answer to each `C`, and so all that follows, is late. */
   lateness = 0;
   #late: Promise<unknown> | undefined;
@@ -132,6 +134,7 @@ export class Usbtin extends SerialModel {
 
   #answer(line: string) {
     const open = this.bitrate !== undefined;
+    if (this.refuses?.test(line)) return "\x07";
     if (line === "V") return "V0101\r";
     if (/^[tTrR]/.test(line) && open && !this.listenOnly && this.unsent.length < 3) {
       this.queue(line);
