@@ -9,6 +9,7 @@ import {
   limitsOf,
   TYPE_NAMES,
 } from "../../src/canopen/data_types.ts";
+import { decodeEmergency } from "../../src/canopen/emergency.ts";
 import { parseAddress } from "../../src/canopen/master.ts";
 import { extractField, fieldReader, insertField } from "../../src/canopen/pdo.ts";
 import { crc16 } from "../../src/canopen/sdo/codec.ts";
@@ -136,4 +137,8 @@ Deno.test("addresses are read as people write them", () => {
     { index: 0x6132, sub: 0 },
     undefined,
   ]);
+});
+
+Deno.test("an emergency of two bytes has no error register", () => {
+  assert.equal(decodeEmergency(Uint8Array.of(0x10, 0x50)).register, undefined);
 });

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { CancelledError } from "../../mod.ts";
 import { readEds } from "../../src/profile/formats/eds.ts";
 import { edsText } from "../support/eds.ts";
-import { IDENTITIES, le, played } from "../support/played.ts";
+import { float, gefran, gruenewald, IDENTITIES, le, played } from "../support/played.ts";
 import { catalog, Rig, rigTest, take, unit } from "../support/rig.ts";
 
 const stubborn = (objects = {}) => [unit("gra-grn", { objects, needsPowerCycle: true })];
@@ -168,3 +168,61 @@ rigTest("a PDO takes another node's identifier only with consent", [
   await sensor.configurePdo("tpdo1", { id: 0x190 });
   assert.equal((await sensor.pdo("tpdo1")).id, 0x190);
 });
+
+rigTest("a resolution that waits for a reset shows in the converter's counts", [], async (rig) => {
+  gefran(rig, {});
+  const sensor = await rig.net.device(3);
+  const statuses = async () => (await sensor.measure()).map(({ status }) => status);
+  assert.deepEqual(await statuses(), ["ok", "ok"]);
+  await sensor.write("angle1.resolution", 0.01);
+  await sensor.write("angle2.resolution", 0.01);
+  assert.deepEqual(await statuses(), ["needs-reset", "needs-reset"]);
+});
+
+rigTest("a restore asks for the power cycle that a reset did not replace", [], async (rig) => {
+  const zeroed = { "012101": "6502", "012102": "6502", "112001": "0000", "112002": "0000" };
+  const { objects } = gefran(rig, zeroed, (request) => {
+    if (request !== "000#8103") return;
+    Object.assign(objects, { "012101": "0000", "012102": "0000" });
+    return ["703#00"];
+  });
+  const asked: string[] = [];
+  rig.onAct = (instruction) => {
+    asked.push(instruction);
+    return Promise.resolve(void Object.assign(objects, { "112001": "6502", "112002": "6502" }));
+  };
+  const sensor = await rig.net.device(3);
+  await sensor.restoreDefaults();
+  assert.deepEqual(asked, ["Keep the shaft still and switch node 3 off and on"]);
+  assert.equal(await sensor.read("angle1"), 61.3);
+}, { hands: false });
+
+rigTest(
+  "after apply and a reset that is not enough, the angle is marked and a power cycle asked for",
+  [],
+  async (rig) => {
+    gefran(rig, {}, (request) => request === "000#8103" ? ["703#00"] : undefined);
+    const settings = { "angle1.zero": 61.3, "angle2.zero": 61.3 };
+    await rig.net.apply({ format: 1, nodes: [{ node: 3, profile: "gra-grn", settings }] }, {
+      withCalibration: true,
+    });
+    await rig.net.nmt.reset(3);
+    assert.equal(
+      rig.warnings.filter((text) => /power cycle: switch it off and on/.test(text)).length,
+      2,
+    );
+    assert.equal((await rig.net.measure(3))[0].status, "needs-reset");
+  },
+  { hands: false },
+);
+
+rigTest(
+  "defaults are not said to be in force while the node shows its old settings",
+  [],
+  async (rig) => {
+    gruenewald(rig, { "111001": "00000000", "0A6501": float(7.5) });
+    await (await rig.net.device(2)).restoreDefaults();
+    assert.deepEqual(rig.told, []);
+    assert.match(rig.warnings.join(), /confirmed the restore but has kept alarm.level/);
+  },
+);

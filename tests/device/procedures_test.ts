@@ -1,5 +1,6 @@
 import assert from "node:assert/strict";
 import { every } from "../../src/base/clock.ts";
+import { float, gruenewald } from "../support/played.ts";
 import {
   ANGLE,
   DUAL,
@@ -215,4 +216,34 @@ Deno.test("zeroing refuses channels that disagree, a fault, and a point past the
       assert.deepEqual(rig.changes(), []);
     });
   }
+});
+
+rigTest("a thermometer is tared only if it is named", [], async (rig) => {
+  const { objects } = gruenewald(rig, {
+    "106101": "6400",
+    "316101": "00002D00",
+    "306101": float(21),
+  }, (request) => {
+    if (request === "602#232561017A65726F") objects["306101"] = float(0);
+    return undefined;
+  });
+  const sensor = await rig.net.device(2);
+  await assert.rejects(sensor.tare(), /thermometer.*--channel temperature/);
+  assert.deepEqual(rig.changes(), []);
+  assert.equal((await sensor.tare({ channel: "temperature" })).after, 0);
+});
+
+rigTest("at 0.01°, one channel can be zeroed alone, and no zero point lies beyond a turn", [
+  unit("gra-grn", { objects: { "angle1.resolution": 22, "angle2.resolution": 22 } }),
+], async (rig) => {
+  const sensor = await rig.net.device(3);
+  await assert.rejects(sensor.zeroAngle(), /zero angle1 alone with --channel angle1/);
+  const [zeroed, another] = await sensor.zeroAngle({ channel: "angle1" });
+  assert.deepEqual([zeroed.channel, zeroed.after, another], ["angle1", 0, undefined]);
+  assert(rig.frames.includes("603#2B012101F2170000"));
+  await sensor.write("angle1.resolution", 0.1);
+  await assert.rejects(
+    sensor.write("angle1.zero", 1000),
+    /within a turn of 360°, and 1000° does not/,
+  );
 });

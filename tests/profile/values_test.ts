@@ -3,7 +3,9 @@ import { Dictionary } from "../../src/profile/dictionary.ts";
 import { Gauge } from "../../src/profile/gauge.ts";
 import { parseProfile } from "../../src/profile/load.ts";
 import { makeEntry } from "../../src/profile/standard.ts";
+import { convertUnit } from "../../src/profile/units.ts";
 import { interpret } from "../../src/profile/values.ts";
+import { near } from "../support/rig.ts";
 
 async function scale(channel: string, object: string) {
   const text = `format: 1
@@ -35,4 +37,14 @@ Deno.test("flags are typed in any letter case, and a bit past 31 is refused", ()
 Deno.test("a bigint is in the object's unit, like any other number", () => {
   const entry = makeEntry("level", [0x2000, 0, "i64", "rw"]);
   assert.equal(interpret(entry, 5n, { factor: 0.01, unit: "bar" }), 500);
+});
+
+Deno.test("the units that the sensors report can be converted to", () => {
+  near(convertUnit(1, "bar", "mWs"), 10.19716, 1e-5);
+  near(convertUnit(1, "bar", "kg/cm²"), 1.019716, 1e-6);
+  near(convertUnit(760, "mmHg", "atm"), 1, 1e-6);
+  assert.equal(convertUnit(1, "kg/cm2", "mmWs"), 10000);
+  assert.equal(convertUnit(68, "°F", "°C"), 20);
+  assert.equal(convertUnit(9, "°F", "K"), 5);
+  assert.equal(convertUnit(20, "°C", "K", { difference: false }), 293.15);
 });
