@@ -2,12 +2,13 @@
  * Builds the single binary, checks what it embeds, and tries it where it can run.
  * `--embedding-only` needs no runtime: Deno itself stands in for that, and nothing is kept.
  */
-import { Buffer } from "node:buffer";
 import { basename, join, relative } from "node:path";
 import { parseArgs } from "node:util";
-import { CantripError } from "../src/base/errors.ts";
 import { filesUnder, makeFolder } from "../src/base/files/files.ts";
 import { shipped } from "../src/base/files/paths.ts";
+import { list } from "../src/base/text.ts";
+import { checkEmbedding } from "./embedding.ts";
+import { packageFolders } from "./packages.ts";
 import { inScratch, main, run } from "./shell.ts";
 import { smokeTest } from "./smoke.ts";
 import { denoFor, parseTarget, runsHere, type Target } from "./targets.ts";
@@ -15,21 +16,19 @@ import { denoFor, parseTarget, runsHere, type Target } from "./targets.ts";
 /** `init` copies the library out of the binary, so all of it is embedded, not only what is imported. */
 const EMBEDDED = ["mod.ts", "deno.json", "src", "profiles", "scripts"];
 
-/** Returns the number of cantrip's files that were found in the result. */
+/** Returns a sentence on what was found in the result. */
 async function compile(
   output: string,
   { target, env }: { target: Target; env?: Record<string, string> },
-): Promise<number> {
+): Promise<string> {
   const includes = EMBEDDED.flatMap((part) => ["--include", part]);
   const flags = ["-A", "--target", target.triple, "--output", output, ...includes];
   await run(Deno.execPath(), ["compile", ...flags, "src/main.ts"], { cwd: shipped(), env });
-  const binary = Buffer.from(Deno.readFileSync(output).buffer);
   const files = EMBEDDED.flatMap((part) => filesUnder(shipped(part)));
-  const missing = files.filter((file) => binary.lastIndexOf(Deno.readFileSync(file)) < 0);
-  if (missing.length) {
-    throw new CantripError(`Not embedded: ${missing.map((it) => basename(it)).join(", ")}`);
-  }
-  return files.length;
+  const packages = await packageFolders();
+  checkEmbedding(Deno.readFileSync(output), { files, packages });
+  const names = packages.map(({ name }) => name).sort();
+  return `All ${files.length} files are embedded, and so are the packages ${list(names)}.`;
 }
 
 /** Any Deno of the target's system can stand in: only the format of the file matters. */
@@ -48,8 +47,8 @@ await main(async () => {
   const runtime = Deno.env.get("DENORT_BIN");
   if (values["embedding-only"] || (runtime && basename(runtime, ".exe") === "deno")) {
     const env = { DENORT_BIN: await standInFor(target) };
-    const files = await inScratch((folder) => compile(join(folder, name), { target, env }));
-    return `All ${files} files are embedded. With Deno standing in for the runtime, no binary was kept or run.`;
+    const found = await inScratch((folder) => compile(join(folder, name), { target, env }));
+    return `${found} With Deno standing in for the runtime, no binary was kept or run.`;
   }
   const output = shipped("dist", name);
   makeFolder(shipped("dist"));

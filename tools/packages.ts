@@ -53,8 +53,15 @@ function roots(): string[] {
   return [...files.map((file) => pathToFileURL(file).href), ...lookedUp];
 }
 
-/** Returns the versions of the packages that the program itself imports. */
-export async function copyPackages(folder: string): Promise<Record<string, string>> {
+interface Needs {
+  /** Those that the program itself imports, at its start or later. */
+  direct: Package[];
+  /** Those too that they depend on. */
+  reached: Set<Package>;
+  find(id: string): Package;
+}
+
+async function neededPackages(): Promise<Needs> {
   const { modules, npmPackages } = await graphOf(roots(), ["--config", shipped("deno.json")]);
   const find = (id: string): Package => {
     const found = npmPackages[id];
@@ -65,12 +72,28 @@ export async function copyPackages(folder: string): Promise<Record<string, strin
   if (!direct.length) throw new CantripError("Deno finds no packages in the sources");
   const reached = new Set(direct);
   for (const { dependencies } of reached) dependencies.forEach((id) => reached.add(find(id)));
+  return { direct, reached, find };
+}
+
+function folderOf({ name, localPath }: Package): string {
+  if (localPath) return localPath;
+  throw new CantripError(`${name} is not in Deno's cache`);
+}
+
+/** Where Deno's cache has each package that the program needs. */
+export async function packageFolders(): Promise<{ name: string; folder: string }[]> {
+  const { reached } = await neededPackages();
+  return [...reached].map((item) => ({ name: item.name, folder: folderOf(item) }));
+}
+
+/** Returns the versions of the packages that the program itself imports. */
+export async function copyPackages(folder: string): Promise<Record<string, string>> {
+  const { direct, reached, find } = await neededPackages();
   // The first version of each name goes on top, and any other below the package that needs it.
   const top = new Map([...reached].reverse().map((it) => [it.name, it]));
   const place = (item: Package, parent: string, visible: Map<string, Package>): void => {
     const home = join(parent, "node_modules", item.name);
-    if (!item.localPath) throw new CantripError(`${item.name} is not in Deno's cache`);
-    copyTree(item.localPath, home);
+    copyTree(folderOf(item), home);
     const own = item.dependencies.map(find).filter((it) => visible.get(it.name) !== it);
     const inside = new Map([...visible, ...own.map((it) => [it.name, it] as const)]);
     for (const other of own) place(other, home, inside);

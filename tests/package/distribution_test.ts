@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { VERSION } from "../../src/base/version.ts";
+import { checkEmbedding } from "../../tools/embedding.ts";
 import { ROOT, type Scratch, scratch } from "../support/files.ts";
 import { Running, succeed } from "../support/process.ts";
 import { recipe } from "../support/recipes.ts";
@@ -78,9 +79,18 @@ Deno.test("the binary embeds profiles, recipes and the sandbox, for every target
   for (const target of ["x86_64", "aarch64", "windows-x86_64"]) {
     assert.match(
       await succeed(task(ROOT, "compile", "--embedding-only", "--target", target)),
-      /All \d{3,} files are embedded/,
+      /All \d{3,} files are embedded, .* acorn, .*csv-parse, .*sax, uplot, .*yaml\./,
     );
   }
+});
+
+Deno.test("a binary that lacks one module of a package is refused", () => {
+  using folder = scratch({ "a/first.js": "one", "b/first.js": "two", "b/lib/later.mjs": "three" });
+  const packages = ["a", "b"].map((name) => ({ name, folder: folder.at(name) }));
+  const check = (text: string) =>
+    checkEmbedding(new TextEncoder().encode(text), { files: [], packages });
+  check("one two three");
+  assert.throws(() => check("one two"), /Not embedded: the package b$/);
 });
 
 Deno.test("mod.ts is a library for another project", async () => {
