@@ -72,15 +72,17 @@ Deno.test("with the runtime's check opened, a recipe still imports only what it 
 
 Deno.test("a refused import names the flag that allows it, quoted where the path has spaces", async () => {
   using folder = scratch({
-    "my öwn/r.ts": recipe('await import("../our lib/x.ts");'),
+    "my öwn #2, 100%/r.ts": recipe('await import("../our lib/x.ts");'),
     "our lib/x.ts": "export {}",
   });
   const path = folder.at("our lib/x.ts");
   assert.equal(
-    (await cantrip(["run", "my öwn/r.ts", "--bus=sim"], { folder })).stderr.trim().split("\n").at(
+    (await cantrip(["run", "my öwn #2, 100%/r.ts", "--bus=sim"], { folder })).stderr.trim().split(
+      "\n",
+    ).at(
       -1,
     ),
-    `my öwn/r.ts:5: Refused: the recipe may not read ${path}; allow it with "--allow-read=${path}"`,
+    `my öwn #2, 100%/r.ts:5: Refused: the recipe may not read ${path}; allow it with "--allow-read=${path}"`,
   );
 });
 

@@ -46,11 +46,11 @@ function flush(): void {
 /** The first place in the recipe's own files that a stack or a compiler message names. */
 function locate(error: unknown): string | undefined {
   const text = error instanceof Error ? `${error.message}\n${error.stack}` : "";
-  // A stack shows the spaces in a URL as they are.
   for (const [, url = "", line] of text.matchAll(/(file:\/\/(?:(?!file:).)+?):(\d+):\d+/g)) {
-    // Paths are compared, since one file's URL has several spellings.
-    const path = pathOf(url);
-    if (path.startsWith(folder) && !path.startsWith(library)) return `${path}:${line}`;
+    // A compiler message has a real URL, but a stack shows spaces, "%", "#" and "?" as they are.
+    const path = [url.replace(/[%#?]/g, encodeURIComponent), url].map(pathOf)
+      .find((it) => it.startsWith(folder) && !it.startsWith(library));
+    if (path) return `${path}:${line}`;
   }
   return undefined;
 }
