@@ -31,10 +31,10 @@ async function onOneWire(folder: string): Promise<Figure[]> {
   const figures: Figure[] = [];
   for (
     const [driver, bus] of Object.entries({
-      "PCAN-Basic": "pcan:usb1@1M",
-      "CANlib": "kvaser:0@1M",
-      "slcan": `slcan:${serial.pty.path}@1M`,
-      "socketcand": `socketcand://127.0.0.1:${gateway.port}/can0@1M`,
+      "PCAN-Basic over a stand-in library": "pcan:usb1@1M",
+      "CANlib over a stand-in library": "kvaser:0@1M",
+      "slcan over a pseudo-terminal": `slcan:${serial.pty.path}@1M`,
+      "socketcand over loopback": `socketcand://127.0.0.1:${gateway.port}/can0@1M`,
     })
   ) {
     await using receiver = new Running([...RECEIVER, bus, `${SECONDS * 1000}`], { env });
