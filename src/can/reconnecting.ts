@@ -15,11 +15,11 @@ export abstract class ReconnectingDriver extends Driver {
   /** Releases the connection and fails the frames in it. Must be safe to call twice. */
   protected abstract disconnect(error: Error): void | Promise<void>;
 
-  protected lost(cause: string): void {
+  protected lost(cause: string, notice = `${cause}; waiting for it to come back`): void {
     if (this.outage) return;
     this.outage = cause;
     this.#attempt = Promise.resolve(this.disconnect(this.unusable(cause)));
-    this.report("down", `${cause}; waiting for it to come back`);
+    this.report("down", notice);
     this.#retryLater();
   }
 

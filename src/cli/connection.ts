@@ -20,7 +20,9 @@ export function operatorFor({ yes }: Globals): Operator {
 
 export async function open(
   globals: Globals,
-  more: Partial<Pick<SessionOptions, "listenOnly" | "dryRun" | "restraint" | "operator">> = {},
+  more: Partial<
+    Pick<SessionOptions, "listenOnly" | "searching" | "dryRun" | "restraint" | "operator">
+  > = {},
 ): Promise<Session & AsyncDisposable> {
   const session = await openSession(busOf(globals), {
     operator: operatorFor(globals),
@@ -48,14 +50,16 @@ export async function connect(
   return session;
 }
 
-/** Opens the bus for a search of its rate: a USB adapter only listens at first, if it can. */
+/** Opens the bus for a search of its rate: the adapter only listens at first, if it can. */
 export async function connectToSearch(globals: Globals): Promise<Session & AsyncDisposable> {
   const spec = parseBusSpec(busOf(globals));
   const { kind, name, bitrate } = spec;
-  if (kind !== "pcan" && kind !== "kvaser" && kind !== "slcan") return await connect(globals);
+  // Without a rate, a kernel interface is opened as it is.
+  const setsRate = kind === "socketcan" ? bitrate : kind !== "sim" && kind !== "socketcand";
+  if (!setsRate) return await connect(globals);
   const baud = spec.kind === "slcan" && spec.baud ? `?baud=${spec.baud}` : "";
   const named = bitrate ? globals : { ...globals, bus: `${name}@125k${baud}` };
-  const session = await open(named, { listenOnly: true }).catch((error) => {
+  const session = await open(named, { listenOnly: true, searching: true }).catch((error) => {
     if (!(error instanceof BusError && error.fault === "other")) throw error;
     if (bitrate || globals.yes) return open(named);
     if (!(error instanceof NoListenOnly)) throw error;

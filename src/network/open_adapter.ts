@@ -10,11 +10,14 @@ import type { Bus } from "../can/bus.ts";
 import { keysOf } from "../can/bus_identity.ts";
 import type { Tuning } from "../can/link.ts";
 import { type AdapterSpec, lastingSettings, openAdapter, restoreSettings } from "../can/open.ts";
+import type { JournalEntry } from "../change/journal/format.ts";
 import { Journal, type OtherPage } from "../change/journal/journal.ts";
 import type { Page } from "../change/journal/page.ts";
 
 export interface AdapterOptions {
   listenOnly?: boolean;
+  /** Listening only opens a search, so the rate that it finds is to stay. */
+  searching?: boolean;
   /** Leave a kernel interface's settings as they are. */
   dryRun?: boolean;
   warn(text: string): void;
@@ -29,7 +32,7 @@ export interface JournalledAdapter {
 
 export async function openWithJournal(
   spec: AdapterSpec,
-  { listenOnly = false, dryRun, warn }: AdapterOptions,
+  { listenOnly = false, searching, dryRun, warn }: AdapterOptions,
 ): Promise<JournalledAdapter> {
   const journalOf = async (): Promise<Journal> =>
     new Journal(spec.name, { folders: journalFolders(), keys: await keysOf(spec) });
@@ -47,13 +50,16 @@ export async function openWithJournal(
   }
   if (!found) {
     const [bus, journal] = [await open(spec), await journalOf()];
-    if (spec.bitrate && !dryRun) forget(journal, killedTrials(journal));
+    if (spec.bitrate && !dryRun) forget(journal, trialsIn(journal));
     return { bus, journal };
   }
   const journal = await journalOf();
-  const trials = spec.bitrate ? killedTrials(journal) : [];
+  // What a command that is still going owes, this one owes too: the last to end puts it back.
+  const trials = trialsIn(journal).filter(({ alive }) => alive || spec.bitrate);
   const before = settingsBefore(trials, found);
-  const loan = new InterfaceLoan(spec, { journal, before, asked: { bitrate, listenOnly }, warn });
+  const asked = { bitrate, listenOnly };
+  const keepsNothing = listenOnly && !searching;
+  const loan = new InterfaceLoan(spec, { journal, before, asked, keepsNothing, warn });
   const changes = bitrate !== found.bitrate || listenOnly !== found.listenOnly;
   const announce = (): void => {
     const other = changes && journal.others().find(({ alive }) => alive);
@@ -69,23 +75,26 @@ export async function openWithJournal(
   return { bus, journal, restore: () => loan.end() };
 }
 
-/** The pages of killed commands that had only tuned the adapter, the newest first. */
-function killedTrials(journal: Journal): OtherPage[] {
+function otherPages(journal: Journal): OtherPage[] {
   try {
-    return journal.others().filter(({ start, alive, entries }) =>
-      start.scope === "loan" && !alive &&
-      entries.every(({ kind }) => kind === "tune" || kind === "outcome")
-    );
+    return journal.others();
   } catch {
     // Whoever needs the journal says what is wrong with it.
     return [];
   }
 }
 
-/** A command that names a rate takes them over. */
+/** The pages of commands that have only tuned the adapter, the newest first. */
+function trialsIn(journal: Journal): OtherPage[] {
+  return otherPages(journal).filter(({ start, entries }) =>
+    start.scope === "loan" && entries.every(({ kind }) => kind === "tune" || kind === "outcome")
+  );
+}
+
+/** A command that names a rate takes over those that were killed. */
 function forget(journal: Journal, trials: OtherPage[]): void {
   try {
-    for (const page of trials) journal.adopt(page)?.finish();
+    for (const page of trials) if (!page.alive) journal.adopt(page)?.finish();
   } catch { /* They stay for "recover". */ }
 }
 
@@ -100,10 +109,19 @@ function settingsBefore(trials: OtherPage[], found: Tuning): Tuning {
   }, found);
 }
 
+function owesTheSame(theirs: JournalEntry | undefined, ours: JournalEntry | undefined): boolean {
+  if (theirs?.kind !== "tune" || ours?.kind !== "tune") return false;
+  const [a, b] = [theirs.old, ours.old];
+  return (!b.bitrate || a.bitrate === b.bitrate) && !a.listenOnly === !b.listenOnly &&
+    !a.down === !b.down;
+}
+
 interface LoanTerms {
   journal: Journal;
   before: Tuning;
   asked: Tuning;
+  /** Even a rate at which frames are heard goes back, as after mere listening. */
+  keepsNothing: boolean;
   warn(text: string): void;
 }
 
@@ -143,21 +161,23 @@ class InterfaceLoan {
       });
       this.#page.append(
         whole
-          ? { kind: "tune", old: before, bitrate: asked.bitrate }
-          : { kind: "tune", old: { listenOnly: before.listenOnly } },
+          ? { kind: "tune", old: before, bitrate: asked.bitrate, opening: true }
+          : { kind: "tune", old: { listenOnly: before.listenOnly }, opening: true },
       );
     }
     earlier?.finish();
   }
 
-  /** The first frame at the named rate shows that it is the bus's. Mere listening keeps nothing. */
+  /** The first frame at the named rate shows that it is the bus's. */
   awaitTraffic(bus: Bus): void {
-    const { asked, warn } = this.#terms;
-    if (!this.#owesRate || asked.listenOnly) return;
+    const { asked, keepsNothing, warn } = this.#terms;
+    if (!this.#owesRate || keepsNothing) return;
     const stop = bus.subscribe(({ error }) => {
       if (error || bus.link().bitrate !== asked.bitrate) return;
       stop();
       this.#owesRate = false;
+      // A search has a later page of its own, and a kill must undo that one first.
+      if (asked.listenOnly) return;
       Promise.try(() => this.begin()).catch((error) => warn(messageOf(error)));
     });
   }
@@ -166,16 +186,33 @@ class InterfaceLoan {
     this.#page?.finish();
   }
 
+  /** Whether another command still needs the interface as it is. */
+  #leaveToOthers(): boolean {
+    const { journal, warn } = this.#terms;
+    const living = otherPages(journal).filter(({ alive }) => alive);
+    const [other] = living;
+    if (!other) return false;
+    if (living.some(({ entries }) => owesTheSame(entries[0], this.#page?.entries[0]))) {
+      this.forget();
+    } else {
+      this.#page?.leave();
+      warn(`${journal.describe(other)}; afterwards, "cantrip recover" puts the interface back`);
+    }
+    return true;
+  }
+
   async end(): Promise<void> {
-    const { before, asked, warn } = this.#terms;
+    const { journal, before, asked, keepsNothing, warn } = this.#terms;
     const now = this.#page && await lastingSettings(this.#spec);
     if (!now) return this.forget();
     // Another rate is one that was detected, or set on purpose.
-    const back = asked.listenOnly || (this.#owesRate && now.bitrate === asked.bitrate);
+    const back = keepsNothing || (this.#owesRate && now.bitrate === asked.bitrate);
+    const disturbs = back || now.listenOnly !== before.listenOnly;
+    if (disturbs && journal.exclusively(() => this.#leaveToOthers())) return;
     const wanted = back ? { ...before, down: before.down || now.down } : now;
     await restoreSettings(this.#spec, { ...wanted, listenOnly: before.listenOnly });
     this.forget();
-    if (!back || asked.listenOnly || !asked.bitrate) return;
+    if (!back || keepsNothing || !asked.bitrate) return;
     const state = before.down || !before.bitrate
       ? "down again"
       : `back at ${formatBitrate(before.bitrate)}`;

@@ -29,6 +29,8 @@ export interface SessionOptions {
   profiles?: readonly string[];
   timeout?: number;
   listenOnly?: boolean;
+  /** Listening only opens a search, so the rate that it finds is to stay. */
+  searching?: boolean;
   restraint?: Restraint;
   /** The most milliseconds to listen for other masters. */
   listen?: number;
@@ -77,10 +79,15 @@ export async function preload(bus: string): Promise<void> {
 
 export async function openSession(bus: string, options: SessionOptions): Promise<Session> {
   const spec = parseBusSpec(bus);
-  const { operator, listenOnly, dryRun, clock = systemClock } = options;
+  const { operator, listenOnly, searching, dryRun, clock = systemClock } = options;
   const catalog = await loadCatalog(options.profiles);
   if (spec.kind !== "sim") {
-    const adapter = await openWithJournal(spec, { listenOnly, dryRun, warn: operator.warn });
+    const adapter = await openWithJournal(spec, {
+      listenOnly,
+      searching,
+      dryRun,
+      warn: operator.warn,
+    });
     return assemble({ ...adapter, catalog }, options);
   }
   const layout = await benchSpec(spec.bench, catalog);

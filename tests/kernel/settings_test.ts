@@ -4,6 +4,7 @@ import { systemClock } from "../../src/base/clock.ts";
 import { listAdapters } from "../../src/can/adapters.ts";
 import { SlcanBus } from "../../src/can/slcan/driver.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
+import { recover } from "../../src/change/recover.ts";
 import { diagnose } from "../../src/network/doctor.ts";
 import { openSession, type SessionOptions } from "../../src/network/session.ts";
 import { scratch } from "../support/files.ts";
@@ -115,7 +116,7 @@ kernelTest("a named rate at which a frame is heard stays, but not the mode", asy
       // A kill from here on would leave only the mode for "recover".
       assert.deepEqual(
         it.journal.own.flatMap(({ entries }) => entries),
-        mode === "on" ? [{ kind: "tune", old: { listenOnly: true } }] : [],
+        mode === "on" ? [{ kind: "tune", old: { listenOnly: true }, opening: true }] : [],
       );
     }
     assert.match(
@@ -123,6 +124,56 @@ kernelTest("a named rate at which a frame is heard stays, but not the mode", asy
       mode === "on" ? /^UP,LISTEN-ONLY,bitrate 250000/ : /^UP,bitrate 250000/,
     );
   }
+});
+
+kernelTest("a search only listens from the start, and the rate that it finds stays", async () => {
+  using folder = scratch();
+  await set(`${BY_HAND} listen-only off`, "down");
+  await using monitor = new Running(["ip", "-details", "-oneline", "monitor", "link"]);
+  // The emulated wire carries these at every rate, so the most common one wins.
+  await using _plc = new Running(["cangen", "can0", ..."-I 707 -L 1 -D 05 -g 100 -i".split(" ")]);
+  const { stdout, stderr } = await cantrip("scan --detect --bus can0@250k", { folder });
+  assert.match(stdout, /The bus runs at 125 kbit/, stderr);
+  const starts = monitor.stdout.split("\n").filter((line) => /can0: <.*\bUP\b/.test(line));
+  assert.match(starts[0], /LISTEN-ONLY.*bitrate 250000/);
+  assert.match(await settings(), /^UP,bitrate 125000 sample-point 0.750.*sjw 2/);
+  assert.deepEqual([...Deno.readDirSync(folder.at("state/cantrip/journals"))], []);
+});
+
+kernelTest("of two commands on one interface, the last to end puts it back", async () => {
+  for (
+    const [mode, state, bus, listenOnly] of [
+      ["off", "down", "can0@250k", false],
+      ["off", "up", "can0@250k", false],
+      ["on", "up", "can0@125k", false],
+      ["off", "up", "can0", true],
+    ] as const
+  ) {
+    const before = await set(`${BY_HAND} listen-only ${mode}`, state);
+    await using first = await session(bus, { listenOnly });
+    const during = await settings();
+    const second = await openSession(bus, { operator: first.context.operator, listenOnly });
+    await first.net.close();
+    assert.equal(await settings(), during, `${mode} ${state} ${bus}`);
+    await second.net.close();
+    assert.equal(await settings(), before, `${mode} ${state} ${bus}`);
+    assert.equal(first.warnings.splice(0).length, Number(bus === "can0@250k"));
+  }
+});
+
+kernelTest("an interface is not put back beneath a run, but left to recover", async () => {
+  const before = await set(`${BY_HAND} listen-only on`);
+  await using first = await session("can0@125k");
+  const second = await openSession("can0", { operator: first.context.operator });
+  const run = second.journal.open({ what: "tare", scope: "run" });
+  run.append({ kind: "settled" });
+  await first.net.close();
+  assert.doesNotMatch(await settings(), /LISTEN-ONLY/);
+  assert.match(String(first.warnings.splice(0)), /"tare" .* still going .* "cantrip recover"/);
+  run.finish();
+  await recover(second);
+  await second.net.close();
+  assert.equal(await settings(), before);
 });
 
 kernelTest(
@@ -142,10 +193,22 @@ kernelTest(
       await recorder.finish();
       const { code, stdout, stderr } = await cantrip(`recover --bus ${bus}`, { folder });
       assert.deepEqual([code, await settings()], [0, before], stdout + stderr);
+      assert.doesNotMatch(stderr, /waiting for it/);
       assert.deepEqual([...Deno.readDirSync(folder.at("state/cantrip/journals"))], []);
     }
   },
 );
+
+kernelTest("recover undoes a killed search, and then the opening of the interface", async () => {
+  using folder = scratch();
+  const before = await set(`${BY_HAND} listen-only off`, "down");
+  await using search = start("scan --detect --bus can0@250k", { folder });
+  while (!/bitrate (500000|1000000|50000) /.test(await settings())) assert(!search.ended);
+  search.child.kill("SIGKILL");
+  await search.finish();
+  const { code, stdout, stderr } = await cantrip("recover --bus can0", { folder });
+  assert.deepEqual([code, await settings()], [0, before], stdout + stderr);
+});
 
 kernelTest("recover gives a killed run's interface its exact timing back", async () => {
   using folder = scratch();

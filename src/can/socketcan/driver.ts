@@ -145,7 +145,8 @@ export class SocketCanBus extends ReconnectingDriver {
     const restored = restoreController(this.name, tuning);
     const { bitrate, timing, listenOnly } = readController(this.name) ?? {};
     this.#traits = { ...this.#traits, bitrate, timing, listenOnly: listenOnly || undefined };
-    this.lost("it is down again, as it was before");
+    const cause = "it is down again, as it was before";
+    this.lost(cause, cause);
     if (!restored) throw new BusError(`${this.name} could not be set as it was before`);
   }
 

@@ -95,6 +95,8 @@ export const ENTRY = v.variant("kind", [
       down: flag,
     }),
     bitrate: optional(bitrate),
+    /** It was set once, to open the bus, and is no trial of rates. */
+    opening: flag,
   }),
   /** A change that cannot be undone. If it `lingers` in the node's RAM, a save would make it last. */
   object({

@@ -37,6 +37,8 @@ export function requireNoConflict(
     : intents;
   if (undoing && !judged.length) return;
   for (const neighbour of neighboursOf(site)) {
+    // What a killed command set in order to open the bus lies beneath all else, and goes back last.
+    if (undoing && !neighbour.alive && neighbour.history.adapter?.opening) continue;
     for (const intent of judged.length ? judged : [undefined]) {
       const cause = conflictOf(neighbour, intent, borrowing);
       if (cause) throw refusalFor(site, neighbour, cause);
@@ -79,7 +81,9 @@ export function conflictOf(
   intent: Intent | undefined,
   borrowing: boolean,
 ): string | undefined {
-  const ownsBus = history.open || history.adapter?.tried.length;
+  const { open, adapter } = history;
+  const steady = alive && adapter?.opening;
+  const ownsBus = open || (adapter?.tried.length && !steady);
   if (ownsBus && (alive || scope === "loan")) {
     return "has changed the adapter or the nodes' addresses";
   }

@@ -29,7 +29,7 @@ export class History {
   /** The rate that the bus runs at, if the journal knows it. */
   busRate: number | undefined;
   /** What the adapter is to go back to, if it was touched, and the rates that it was given. */
-  adapter: (Tuning & { tried: (number | undefined)[] }) | undefined;
+  adapter: (Tuning & { tried: (number | undefined)[]; opening?: boolean }) | undefined;
   usedLss = false;
   /** A re-baud or a list of moves that has not settled. */
   open: OpenPlan | undefined;
@@ -180,11 +180,11 @@ export class History {
     }
   }
 
-  #tune({ old, bitrate }: EntryOf<"tune">): void {
+  #tune({ old, bitrate, opening }: EntryOf<"tune">): void {
     if (!this.adapter && !old.bitrate && bitrate) {
       this.irreversible.add("adapter: its bit rate, which was not known before");
     }
-    this.adapter ??= { ...old, tried: [] };
+    this.adapter ??= { ...old, tried: [], ...opening && { opening } };
     this.busRate = this.adapter.bitrate ?? this.busRate;
     this.adapter.tried.push(bitrate ?? old.bitrate);
     if (bitrate) this.#away = bitrate === this.busRate ? undefined : bitrate;

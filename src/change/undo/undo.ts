@@ -106,11 +106,8 @@ export class Undo {
     const history = new History(this.#job, catalog);
     this.#situation.adapter = { bitrate, listenOnly, down: state === "down" };
     // An adapter that someone has set to yet another rate since is theirs.
-    const { adapter } = history;
-    if (
-      this.#job.start.scope === "loan" && adapter && !adapter.tried.includes(bitrate) &&
-      adapter.bitrate !== bitrate
-    ) {
+    const rates = [history.adapter?.bitrate, ...history.adapter?.tried ?? []].filter(Boolean);
+    if (this.#job.start.scope === "loan" && rates.length && !rates.includes(bitrate)) {
       history.adapter = undefined;
     }
     return { history, sections: planUndo(history, this.#situation) };
