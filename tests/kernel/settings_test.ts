@@ -131,7 +131,8 @@ kernelTest("a search only listens from the start, and the rate that it finds sta
   await set(`${BY_HAND} listen-only off`, "down");
   await using monitor = new Running(["ip", "-details", "-oneline", "monitor", "link"]);
   // The emulated wire carries these at every rate, so the most common one wins.
-  await using _plc = new Running(["cangen", "can0", ..."-I 707 -L 1 -D 05 -g 100 -i".split(" ")]);
+  await sh("ip link set can1 up type can bitrate 125000");
+  await using _plc = new Running(["cangen", "can1", ..."-I 707 -L 1 -D 05 -g 100 -i".split(" ")]);
   const { stdout, stderr } = await cantrip("scan --detect --bus can0@250k", { folder });
   assert.match(stdout, /The bus runs at 125 kbit/, stderr);
   const starts = monitor.stdout.split("\n").filter((line) => /can0: <.*\bUP\b/.test(line));
