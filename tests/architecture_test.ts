@@ -99,6 +99,12 @@ Deno.test("native code, the command-line parser and the YAML library each stay i
   ]);
 });
 
+Deno.test("what a network or a device loads on first use is counted, so that a run waits for it", () => {
+  const callable = /^device\/|^network\/network\.ts/;
+  const uncounted = /(?<!typeof |firstUse\(\s*)\bimport\(/;
+  assert.deepEqual(where(({ name, text }) => callable.test(name) && uncounted.test(text)), []);
+});
+
 Deno.test("the source names no vendor or model", () => {
   const names = /zila|baumer|gefran|gr(ü|ue)newald|fluid\.io|ds-can|dsrt|gra.grn|ts[lr]-can/i;
   assert.deepEqual(where(({ text }) => names.test(text)), []);

@@ -1,5 +1,6 @@
 import type { Cancel } from "../base/clock.ts";
 import { CantripError } from "../base/errors.ts";
+import { firstUse } from "../base/first_use.ts";
 import { known } from "../base/options.ts";
 import type { Value } from "../canopen/data_types.ts";
 import type { Identity } from "../canopen/identity.ts";
@@ -168,14 +169,14 @@ export class Device {
 
   /** Compares it with a reference, and writes nothing. A dry run has no result. */
   async checkCalibration(options: CheckOptions): Promise<CheckResult | undefined> {
-    const { checkCalibration } = await import("./check/check.ts");
+    const { checkCalibration } = await firstUse(import("./check/check.ts"));
     return (await checkCalibration([this.#client], options))[0];
   }
 
   /** Calibrates at two references, checks, and only then saves. A dry run has no report. */
   async calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
     return await this.#procedure("calibrate", async (client) => {
-      const { calibrate } = await import("./procedure/calibration.ts");
+      const { calibrate } = await firstUse(import("./procedure/calibration.ts"));
       return await calibrate(client, known(options, CALIBRATION));
     });
   }
@@ -183,7 +184,7 @@ export class Device {
   /** Makes the present signal read as zero, checks that, and saves. */
   async tare(options?: TareOptions): Promise<Adjustment> {
     return await this.#procedure("tare", async (client) => {
-      const { tare } = await import("./procedure/zeroing.ts");
+      const { tare } = await firstUse(import("./procedure/zeroing.ts"));
       return await tare(client, known(options, [...ADJUST, "via"]));
     });
   }
@@ -191,7 +192,7 @@ export class Device {
   /** Makes the present signal read as the reference, checks that, and saves. */
   async offsetTo(reference: number | string, options?: AdjustOptions): Promise<Adjustment> {
     return await this.#procedure("offsetTo", async (client) => {
-      const { setOffset } = await import("./procedure/zeroing.ts");
+      const { setOffset } = await firstUse(import("./procedure/zeroing.ts"));
       return await setOffset(client, { ...known(options, ADJUST), reference });
     });
   }
@@ -199,7 +200,7 @@ export class Device {
   /** Makes the present position zero on every angle channel or on one, saves, resets and checks. */
   async zeroAngle(options?: ZeroAngleOptions): Promise<Adjustment[]> {
     return await this.#procedure("zeroAngle", async (client) => {
-      const { zeroAngle } = await import("./procedure/zero_point.ts");
+      const { zeroAngle } = await firstUse(import("./procedure/zero_point.ts"));
       return await zeroAngle(client, known(options, [...ADJUST, "agreement"]));
     });
   }

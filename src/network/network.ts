@@ -1,6 +1,7 @@
 /** What most commands do not need is loaded on first use. */
 import type { Cancel } from "../base/clock.ts";
 import { allFinished, CantripError } from "../base/errors.ts";
+import { firstUse } from "../base/first_use.ts";
 import { parseBitrate, parseDuration, parseNode } from "../base/numbers.ts";
 import { known } from "../base/options.ts";
 import { LISTEN, type Traffic } from "../canopen/guest/traffic.ts";
@@ -44,7 +45,7 @@ let deviceModule: Promise<typeof import("../device/device.ts")> | undefined;
 
 /** It loads while a node is being identified, which is mostly waiting. */
 function loadDevice(): Promise<typeof import("../device/device.ts")> {
-  return deviceModule ??= import("../device/device.ts");
+  return deviceModule ??= firstUse(import("../device/device.ts"));
 }
 
 /** How to open a node. */
@@ -127,7 +128,7 @@ export class Network implements AsyncDisposable {
 
   /** Finds the bit rate: it listens first, and sends only on a silent bus or with consent. */
   async detect(options?: DetectOptions): Promise<Detection> {
-    const { detect } = await import("./detect.ts");
+    const { detect } = await firstUse(import("./detect.ts"));
     this.#directory.forget();
     return await detect(this.#context, options);
   }
@@ -155,7 +156,7 @@ export class Network implements AsyncDisposable {
 
   /** Compares the sensors on one manifold with a reference, and writes nothing to them. */
   async checkCalibration(nodes: number[], options: CheckOptions): Promise<CheckResult[]> {
-    const { checkCalibration } = await import("../device/check/check.ts");
+    const { checkCalibration } = await firstUse(import("../device/check/check.ts"));
     const clients: NodeClient[] = [];
     for (const node of new Set([nodes].flat().map(parseNode))) {
       const found = await this.#directory.find(node);
@@ -195,7 +196,7 @@ export class Network implements AsyncDisposable {
 
   /** Consumes a node's heartbeat, or else guards it, so that its loss becomes an event. */
   async supervise(node: number): Promise<Cancel> {
-    const { supervise } = await import("../device/stream/supervise.ts");
+    const { supervise } = await firstUse(import("../device/stream/supervise.ts"));
     return this.#keep(await supervise(await this.#directory.open(parseNode(node))));
   }
 
@@ -220,7 +221,7 @@ export class Network implements AsyncDisposable {
   /** Moves every node, and the adapter, to another bit rate such as `"500k"`. */
   rebaud(to: number | string): Promise<Rebauded> {
     return this.#change("rebaud", async (fleet) => {
-      const { rebaud } = await import("./fleet/rebaud.ts");
+      const { rebaud } = await firstUse(import("./fleet/rebaud.ts"));
       return await rebaud(fleet, parseBitrate(to));
     });
   }
@@ -228,7 +229,7 @@ export class Network implements AsyncDisposable {
   /** Gives a node another ID. On a shared ID, `serial` says which node. */
   renumber(node: number, to: number, { serial }: { serial?: number } = {}): Promise<Renumbered[]> {
     return this.#change("renumber", async (fleet) => {
-      const { renumber } = await import("./fleet/commission.ts");
+      const { renumber } = await firstUse(import("./fleet/commission.ts"));
       return await renumber(fleet, { node: parseNode(node), to: parseNode(to), serial });
     });
   }
@@ -236,14 +237,14 @@ export class Network implements AsyncDisposable {
   /** Gives sensors their IDs by serial number. */
   commission(assignments: Assignment[]): Promise<Renumbered[]> {
     return this.#change("commission", async (fleet) => {
-      const { commission } = await import("./fleet/commission.ts");
+      const { commission } = await firstUse(import("./fleet/commission.ts"));
       return await commission(fleet, assignments);
     });
   }
 
   /** The configuration of these nodes; with none, of the whole bus. */
   async backup(...nodes: number[]): Promise<Backup> {
-    const { apartFromTemporary, takeBackup } = await import("./backup/backup.ts");
+    const { apartFromTemporary, takeBackup } = await firstUse(import("./backup/backup.ts"));
     return await takeBackup(
       await apartFromTemporary(await this.#directory.openAll(nodes.flat().map(parseNode))),
     );
@@ -252,7 +253,7 @@ export class Network implements AsyncDisposable {
   /** Where the nodes differ from a backup. */
   async diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
     known(options, APPLY_OPTIONS);
-    const { diffBackup } = await import("./backup/restoring.ts");
+    const { diffBackup } = await firstUse(import("./backup/restoring.ts"));
     return await diffBackup(this.#directory.open, backup, options);
   }
 
@@ -260,7 +261,7 @@ export class Network implements AsyncDisposable {
   async apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
     known(options, APPLY_OPTIONS);
     return await atomically(this.#context, "apply", async (context) => {
-      const { applyBackup } = await import("./backup/restoring.ts");
+      const { applyBackup } = await firstUse(import("./backup/restoring.ts"));
       const open = async (node: number): Promise<NodeClient> =>
         (await this.#directory.open(node)).within(context);
       return await applyBackup({ context, open }, backup, options);
@@ -297,7 +298,7 @@ export class Network implements AsyncDisposable {
     try {
       // Loaded within the transaction, so that a run sees even a call that it did not await.
       return await complete(this.#context, transaction, async (context) => {
-        const { Fleet } = await import("./fleet/fleet.ts");
+        const { Fleet } = await firstUse(import("./fleet/fleet.ts"));
         return await change(new Fleet(context, transaction.fleet));
       });
     } finally {

@@ -1,4 +1,5 @@
 import assert from "node:assert/strict";
+import { recordable } from "../../src/recipe/sandbox/protocol.ts";
 import { scratch } from "../support/files.ts";
 import { cantrip, start, until } from "../support/process.ts";
 import { recipe } from "../support/recipes.ts";
@@ -57,6 +58,38 @@ Deno.test("a recipe reads its own folder, and the paths that flags open", async 
     "--allow-read=secret.ts --allow-write=out.txt",
   );
   assert.deepEqual([stdout, files.includes("out.txt")], ["mine export {}\n", true]);
+});
+
+Deno.test("a call that nobody awaits fails the run, though it has its code to load first", async () => {
+  const { code, stderr } = await run("net.detect();");
+  assert.match(stderr, /Refused: detecting the bit rate needs "bitrate"/);
+  assert.equal(code, 1);
+});
+
+Deno.test("a recipe reads a lab file, and what it fails with is recorded whole", async () => {
+  using folder = scratch({
+    "lab.yaml": "format: 1\nreference: { due: soon }\n",
+    "r.ts": `export default { name: "probe", async run({ net, fail }) {
+      const options = { low: 0, high: 10, tolerance: 1, lab: "lab.yaml" };
+      fail("no good", new Map([[16, await net.checkCalibration([16], options).catch((e) => e)]]));
+    } };`,
+  });
+  const { stdout } = await cantrip("run r.ts --bus sim --json", { folder });
+  const [[node, error]] = JSON.parse(stdout).result;
+  assert.equal(node, 16);
+  assert.match(error.message, /lab.yaml:2: .*"soon" is no date/);
+});
+
+Deno.test("a result keeps its sets and bytes, and one with a cycle becomes text", () => {
+  const [bytes, when] = [Uint8Array.of(1), new Date(0)];
+  assert.deepEqual(recordable({ all: [new Set([1n, NaN])], bytes, when }), {
+    all: [[1n, NaN]],
+    bytes,
+    when,
+  });
+  const cycle = { a: [] };
+  cycle.a.push(cycle);
+  assert.equal(recordable(cycle), "<ref *1> { a: [ [Circular *1] ] }");
 });
 
 const RUNAWAYS = [

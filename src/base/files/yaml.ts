@@ -1,4 +1,5 @@
 /** The only module that knows the YAML library. Import it lazily: it is slow to load. */
+import process from "node:process";
 import {
   type Alias,
   Composer,
@@ -53,7 +54,10 @@ export function parseYaml(saved: string, file: string): ParsedFile {
       throw first ??= fail(offset, `this is not valid YAML: ${cause}`);
     },
   });
-  const [document, second] = composer.compose(tokens(text, lines, fail), true, text.length);
+  const [document, second] = withoutEnvironment(() => {
+    const [document, second] = composer.compose(tokens(text, lines, fail), true, text.length);
+    return [document, second];
+  });
   if (!document) throw fail(0, "the file is empty");
   const [error] = document.errors;
   if (error) throw fail(error.pos[0], `this is not valid YAML: ${error.message}`);
@@ -76,6 +80,20 @@ export function parseYaml(saved: string, file: string): ParsedFile {
   } catch (error) {
     const excessive = messageOf(error).includes("Excessive");
     throw fail(0, excessive ? `aliases expand past the limit of ${MAX_ALIASES}` : messageOf(error));
+  }
+}
+
+/**
+ * The library prints every token if LOG_TOKENS or LOG_STREAM is set, and in a recipe's sandbox it may
+ * not even ask for them.
+ */
+function withoutEnvironment<T>(parse: () => T): T {
+  const { env } = process;
+  process.env = {};
+  try {
+    return parse();
+  } finally {
+    process.env = env;
   }
 }
 

@@ -4,6 +4,7 @@ import { readNames } from "../../base/files/code_page.ts";
 import { parsed, validateData, validateVersioned } from "../../base/files/schema.ts";
 import type { ParsedFile } from "../../base/files/source.ts";
 import * as v from "../../base/files/valibot.ts";
+import { firstUse } from "../../base/first_use.ts";
 import type { Lab } from "./comparison.ts";
 import { parseUncertainty } from "./quantities.ts";
 
@@ -66,7 +67,7 @@ export async function loadLab(lab: string | Lab): Promise<Lab> {
     return content;
   }
   const text = readNames(lab);
-  const source = (await import("../../base/files/yaml.ts")).parseYaml(text, lab);
+  const source = (await firstUse(import("../../base/files/yaml.ts"))).parseYaml(text, lab);
   keepSpelling(source, text);
   const { laboratory, reference } = validateVersioned(
     v.strictObject({ format: v.literal(1), ...PARTS }),

@@ -1,5 +1,6 @@
 /** The sensors on one manifold, and what has been measured of them so far. */
 import { CantripError, UsageError } from "../../base/errors.ts";
+import { firstUse } from "../../base/first_use.ts";
 import type { Gauge } from "../../profile/gauge.ts";
 import { type Context, requireGrants } from "../context.ts";
 import type { NodeClient } from "../objects/node_client.ts";
@@ -63,7 +64,7 @@ async function subjectsOf(
   const { master, operator } = first.client.context;
   const { origin, ...lab } = options.lab === undefined
     ? {}
-    : await (await import("./lab_file.ts")).loadLab(options.lab);
+    : await (await firstUse(import("./lab_file.ts"))).loadLab(options.lab);
   const started = new Date(master.clock.now()).toISOString();
   const subject = ({ client, gauge }: CheckedSensor): Subject => {
     const units: [string, string] = [first.gauge.unit, gauge.unit];

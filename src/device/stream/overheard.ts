@@ -1,6 +1,7 @@
 /** Readings from the traffic alone, for which nothing is sent. */
 import { every, sleep } from "../../base/clock.ts";
 import { CantripError } from "../../base/errors.ts";
+import { firstUse } from "../../base/first_use.ts";
 import { nodeList } from "../../base/text.ts";
 import type { Frame } from "../../can/frame.ts";
 import type { Profile } from "../../profile/model.ts";
@@ -18,8 +19,8 @@ export function overheard(
     const early: Frame[] = [];
     const stopEarly = master.subscribe((frame) => early.push(frame));
     const [{ Decoder }, { ReadingCollector }] = await Promise.all([
-      import("../../trace/decoder.ts"),
-      import("../../trace/readings.ts"),
+      firstUse(import("../../trace/decoder.ts")),
+      firstUse(import("../../trace/readings.ts")),
     ]).finally(stopEarly);
     const { clock } = master;
     const decoder = new Decoder(catalog, known);

@@ -1,3 +1,4 @@
+import { firstUse } from "../../base/first_use.ts";
 import { parseDuration } from "../../base/numbers.ts";
 import { known } from "../../base/options.ts";
 import { LISTEN } from "../../canopen/guest/traffic.ts";
@@ -102,8 +103,8 @@ export class Stream implements ReadingStream {
   async #follow(open: () => Promise<NodeClient[]>, outlet: Outlet): Promise<void> {
     const [nodes, { PdoClaims }, { NodeStream }] = await Promise.all([
       open(),
-      import("./claims.ts"),
-      import("./node_stream.ts"),
+      firstUse(import("./claims.ts")),
+      firstUse(import("./node_stream.ts")),
     ]);
     // Nodes differ in how long they take to look at, and their readings should cover the same time.
     const allReady = Promise.withResolvers<void>();

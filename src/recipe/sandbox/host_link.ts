@@ -2,6 +2,7 @@
 import { systemClock } from "../../base/clock.ts";
 import { Emitter } from "../../base/emitter.ts";
 import { UsageError } from "../../base/errors.ts";
+import { isLoading } from "../../base/first_use.ts";
 import { Turns } from "../../base/turns.ts";
 import type { Frame } from "../../can/frame.ts";
 import type { Link, LinkEvent } from "../../can/link.ts";
@@ -14,7 +15,14 @@ import type { Operator } from "../../device/operator.ts";
 import type { Transactions } from "../../device/transactions.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { Catalog } from "../../profile/catalog.ts";
-import { type FromSandbox, fromWire, RUN, type RunStart, type ToSandbox } from "./protocol.ts";
+import {
+  type FromSandbox,
+  fromWire,
+  recordable,
+  RUN,
+  type RunStart,
+  type ToSandbox,
+} from "./protocol.ts";
 
 type Reply = Extract<ToSandbox, { type: "reply" }>;
 
@@ -60,7 +68,11 @@ export class HostLink {
         restraint,
         traffic: (listen) => this.#call("traffic", listen),
         timeout,
-        note: (note) => this.#tell("note", note),
+        note: (note) =>
+          this.#tell(
+            "note",
+            note.kind === "result" ? { ...note, result: recordable(note.result) } : note,
+          ),
         signal: () => undefined,
       },
       beginFleet: () => this.#begin(RUN),
@@ -68,9 +80,9 @@ export class HostLink {
     };
   }
 
-  /** Whether a request is still unanswered. */
+  /** Whether a request is still unanswered, or a call waits for its code. */
   get busy(): boolean {
-    return this.#waiting.size > 0;
+    return this.#waiting.size > 0 || isLoading();
   }
 
   /** Whether a call of several frames is under way. */

@@ -1,5 +1,6 @@
 /** The messages between a recipe's sandbox and the process that guards the bus. One per line. */
 import * as errors from "../../base/errors.ts";
+import { pack } from "../../base/json.ts";
 import type { Frame } from "../../can/frame.ts";
 import type { Link, LinkEvent } from "../../can/link.ts";
 import type { Restraint } from "../../canopen/guest/passive.ts";
@@ -51,6 +52,30 @@ export function toWire(error: unknown): WireError {
     message: error.message,
     fields: error instanceof errors.CantripError ? { ...error } : undefined,
   };
+}
+
+/** A recipe's result in a form that JSON can hold. Where it has none, as with a cycle, it is text. */
+export function recordable(result: unknown): unknown {
+  try {
+    const plain = withoutCollections(result);
+    pack(plain);
+    return plain;
+  } catch {
+    return Deno.inspect(result);
+  }
+}
+
+/** JSON would make an empty object of a map, a set or an error. */
+function withoutCollections(value: unknown): unknown {
+  if (typeof value !== "object" || value === null) return value;
+  if (value instanceof Uint8Array || "toJSON" in value) return value;
+  if (value instanceof Error) return { ...value, name: value.name, message: value.message };
+  if (value instanceof Map || value instanceof Set || Array.isArray(value)) {
+    return Array.from<unknown, unknown>(value, withoutCollections);
+  }
+  const entries = Object.entries(value);
+  if (!entries.some(([, part]) => typeof part === "object")) return value;
+  return Object.fromEntries(entries.map(([key, part]) => [key, withoutCollections(part)]));
 }
 
 const KINDS = [
