@@ -108,13 +108,15 @@ function runsIn(stored: Stored, record: string, serial: number): PastRun[] {
     return { ...subject(it), changed, verdict, asFound: errors("asFound"), asLeft };
   });
   const measured = [...compared, ...adjusted];
-  const others = stored.devices
-    .filter((it) => it.serial === serial && !measured.some(({ node }) => node === it.node))
-    .map(({ node, vendor, product, profile }): PastRun => {
-      const changed = outcome === "done" && stored.changes.some((it) => it.node === node);
-      return { ...common, vendor, product, device: profile ?? "unknown device", node, changed };
-    });
-  return [...measured, ...others];
+  // A sensor that the run gave another ID is listed under both, and has had one run.
+  const others = new Map<string, PastRun>();
+  for (const { node, vendor, product, profile, ...unit } of stored.devices) {
+    if (unit.serial !== serial || measured.some((it) => it.node === node)) continue;
+    const changed = outcome === "done" && stored.changes.some((it) => it.node === node);
+    const run = { ...common, vendor, product, device: profile ?? "unknown device", node, changed };
+    if (!others.get(sensorKey(run))?.changed) others.set(sensorKey(run), run);
+  }
+  return [...measured, ...others.values()];
 }
 
 function difference(a: number, b: number): number {

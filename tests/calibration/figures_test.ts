@@ -62,3 +62,18 @@ Deno.test("history reads the release's records, and an adjustment is no drift", 
   ]);
   assert.match(skipped.join(), /^d.json/);
 });
+
+Deno.test("history lists a run once for a sensor that had two node IDs in it", () => {
+  using folder = scratch({
+    "a.json": JSON.stringify({
+      format: 1,
+      recipe: { name: "renumber" },
+      started: "2027-12-20T04:29:24.760Z",
+      outcome: "done",
+      devices: [[1, 7], [5, 8], [16, 7]].map(([node, product]) => ({ node, product, serial: 1 })),
+      changes: [{ node: 1 }],
+    }),
+  });
+  const { runs } = readHistory(folder.path, 1);
+  assert.deepEqual(runs.map(({ product, changed }) => [product, changed]), [[7, true], [8, false]]);
+});

@@ -7,7 +7,7 @@ export function addInit(program: Program): void {
     .action(async (folder) => {
       const created = (await import("../../recipe/scaffold.ts")).scaffold(folder);
       const steps = [
-        `cd ${folder}`,
+        /\s/.test(folder) ? `cd "${folder}"` : `cd ${folder}`,
         "cantrip run set-alarm.ts --bus sim --node 16",
         "npx -y deno task test",
       ];
