@@ -1,4 +1,4 @@
-/** The thread that a recipe runs in. It has no permission but to read the recipe's folder. */
+/** The thread that a recipe runs in. It may only read the recipe's folder and cantrip's source. */
 import { join, sep } from "node:path";
 import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
@@ -11,7 +11,7 @@ import { writeAll } from "../../base/files/files.ts";
 import { pack } from "../../base/json.ts";
 import type { Recipe } from "../define.ts";
 import { invoke } from "../invoke.ts";
-import { type FromSandbox, type RunStart, toWire } from "./protocol.ts";
+import { type FromSandbox, recordable, type RunStart, toWire } from "./protocol.ts";
 import { confineImports, pathOf } from "./import_check.ts";
 import { readLines } from "./line_reader.ts";
 import { decodeLine } from "./lines.ts";
@@ -67,9 +67,11 @@ function exit(status: unknown = 0): never {
 
 /** A call that the recipe forgot to await is still part of the run, and may yet fail it. */
 async function forgottenCalls(link: HostLink, { granted }: RunStart): Promise<void> {
+  // One that fails during this first pause is reported only after it.
+  const forgotten = link.busy;
   await sleep(systemClock, 0);
   // A call that is between two requests matters only if it can change something.
-  if (!granted.length && !link.busy && !link.changing) return;
+  if (!granted.length && !forgotten && !link.busy && !link.changing) return;
   for (let quiet = 0, i = 0; link.changing || (quiet < 2 && i < 1000); i++) {
     await sleep(systemClock, 5);
     quiet = link.busy || link.changing ? 0 : quiet + 1;
@@ -80,11 +82,7 @@ async function run(recipe: Recipe, start: RunStart): Promise<void> {
   const link = host = new HostLink(post, start);
   const result = await invoke(recipe, link.backend, start.params);
   await forgottenCalls(link, start);
-  try {
-    post({ type: "finished", result });
-  } catch {
-    post({ type: "finished", result: Deno.inspect(result) });
-  }
+  post({ type: "finished", result: recordable(result) });
 }
 
 async function main(): Promise<void> {
