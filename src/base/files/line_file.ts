@@ -1,3 +1,4 @@
+import { TextBuffer } from "../text_buffer.ts";
 import { fileError, withFile, writeAll } from "./files.ts";
 
 const FLUSH_SIZE = 32768;
@@ -6,8 +7,7 @@ const FLUSH_SIZE = 32768;
 export class LineFile {
   readonly #path: string;
   readonly #file: Deno.FsFile;
-  readonly #encoder = new TextEncoder();
-  #pending = "";
+  readonly #pending = new TextBuffer();
   #pendingLines = 0;
   /** The bytes in the file. */
   size: number;
@@ -22,21 +22,21 @@ export class LineFile {
     this.#path = path;
     this.#file = withFile("write", path, () => Deno.openSync(path, { append: true, create: true }));
     this.size = this.#file.statSync().size;
-    if (this.size && !endsWithNewline(path)) this.#pending = "\n";
+    if (this.size && !endsWithNewline(path)) this.#pending.add("\n");
   }
 
   add(line: string): void {
-    this.#pending += line + "\n";
+    this.#pending.add(line + "\n");
     this.#pendingLines++;
-    if (this.#pending.length >= FLUSH_SIZE) this.flush();
+    if (this.#pending.size >= FLUSH_SIZE) this.flush();
   }
 
   flush(): void {
     if (!this.#pendingLines) return;
-    if (!this.failure) this.#write(this.#encoder.encode(this.#pending));
+    const bytes = this.#pending.take();
+    if (!this.failure) this.#write(bytes);
     if (this.failure) this.lost += this.#pendingLines;
     else this.written += this.#pendingLines;
-    this.#pending = "";
     this.#pendingLines = 0;
   }
 

@@ -1,20 +1,20 @@
 import { nextTick } from "node:process";
 import { CantripError } from "../../base/errors.ts";
+import { TextBuffer } from "../../base/text_buffer.ts";
 import type { Link } from "../../can/link.ts";
-import { PIECE_BYTES } from "./line_reader.ts";
 import { encodeLine } from "./lines.ts";
 import { MAX_LINE, type ToSandbox } from "./protocol.ts";
 
 const MAX_BACKLOG = 2 * MAX_LINE;
-const encoder = new TextEncoder();
 
 /** What goes to a sandbox. All that is posted in one turn, or during a write, shares the next write. */
 export class Outbox {
   readonly #pipe: WritableStreamDefaultWriter<Uint8Array>;
   readonly #link: () => Link;
-  readonly #buffer = new Uint8Array(PIECE_BYTES);
   #lastLink: Link | undefined;
-  #backlog = "";
+  /** One fills while the other is being written. */
+  #backlog = new TextBuffer();
+  #spare = new TextBuffer();
   #writing = false;
   #open = true;
 
@@ -26,8 +26,8 @@ export class Outbox {
   /** Throws if the sandbox has fallen too far behind. */
   post(message: ToSandbox): void {
     if (!this.#open) return;
-    this.#backlog += encodeLine(message);
-    if (this.#backlog.length > MAX_BACKLOG) {
+    this.#backlog.add(encodeLine(message));
+    if (this.#backlog.size > MAX_BACKLOG) {
       throw new CantripError(
         "The recipe no longer takes the frames that it asked for, and was stopped",
       );
@@ -40,19 +40,16 @@ export class Outbox {
 
   close(): void {
     this.#open = false;
-    this.#backlog = "";
+    this.#backlog.take();
     this.#pipe.abort().catch(() => {});
   }
 
   async #flush(): Promise<void> {
-    while (this.#backlog) {
-      let text = this.#news() + this.#backlog;
-      this.#backlog = "";
-      while (text) {
-        const { read, written } = encoder.encodeInto(text, this.#buffer);
-        text = text.slice(read);
-        await this.#pipe.write(this.#buffer.subarray(0, written));
-      }
+    while (this.#backlog.size) {
+      const [news, full] = [this.#news(), this.#backlog];
+      [this.#backlog, this.#spare] = [this.#spare, full];
+      if (news) await this.#pipe.write(new TextEncoder().encode(news));
+      await this.#pipe.write(full.take());
     }
     this.#writing = false;
   }
