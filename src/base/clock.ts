@@ -10,6 +10,7 @@ export interface Clock {
 }
 
 const LONGEST_TIMER = 2 ** 31 - 1;
+const EXACT_BELOW_MS = 50;
 const origin = performance.timeOrigin;
 
 export const systemClock: Clock = {
@@ -22,8 +23,9 @@ export const systemClock: Clock = {
       if (left > 0) timer = setTimeout(check, Math.min(Math.ceil(left), LONGEST_TIMER));
       else callback();
     };
-    // More often they fire a millisecond late, so the first try is rounded down.
-    let timer = setTimeout(check, Math.min(Math.floor(Math.max(ms, 0)), LONGEST_TIMER));
+    // More often they fire a millisecond late. Where that matters, the first try is rounded down.
+    const first = ms < EXACT_BELOW_MS ? Math.floor(Math.max(ms, 0)) : Math.ceil(ms);
+    let timer = setTimeout(check, Math.min(first, LONGEST_TIMER));
     return () => clearTimeout(timer);
   },
 };

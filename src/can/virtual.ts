@@ -10,6 +10,8 @@ export interface Station {
   /** It hears only frames sent at this rate; `undefined` while it is off the bus. */
   readonly bitrate: number | undefined;
   readonly listenOnly?: boolean;
+  /** While it acts on a timer: when that was due. Its frame is queued as of then. */
+  readonly dueAt?: number;
   receive(frame: Frame): void;
 }
 
@@ -63,7 +65,7 @@ export class Wire implements Medium {
     if (!done && queue.length >= NODE_QUEUE_LIMIT) return;
     // A node answers as the frame ends, however late this process has come to deliver it.
     const answers = !done && this.#running && !this.#current;
-    const since = answers ? this.#freeAt : this.#clock.now();
+    const since = answers ? this.#freeAt : station.dueAt ?? this.#clock.now();
     queue.push({ station, frame, bitrate, since, done });
     this.#queues.set(station, queue);
     if (!this.#running) this.#run();

@@ -4,6 +4,8 @@ import type { Cancel, Clock } from "../base/clock.ts";
 export class Timers implements Clock {
   readonly #clock: Clock;
   readonly #running = new Set<Cancel>();
+  /** While a timer calls back: when it was due, which in real time is a little earlier. */
+  dueAt: number | undefined;
 
   constructor(clock: Clock) {
     this.#clock = clock;
@@ -18,9 +20,15 @@ export class Timers implements Clock {
       stop();
       this.#running.delete(cancel);
     };
+    const due = this.now() + Math.max(ms, 0);
     const stop = this.#clock.after(ms, () => {
       this.#running.delete(cancel);
-      callback();
+      this.dueAt = due;
+      try {
+        callback();
+      } finally {
+        this.dueAt = undefined;
+      }
     });
     this.#running.add(cancel);
     return cancel;

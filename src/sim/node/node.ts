@@ -36,7 +36,7 @@ export interface NodeOptions extends NodeAddress {
 }
 
 export class SimNode implements Core, Station {
-  readonly clock: Clock;
+  readonly clock: Timers;
   readonly habits: Habits;
   readonly dictionary: Dictionary;
   readonly memory: Memory;
@@ -53,6 +53,7 @@ export class SimNode implements Core, Station {
   readonly #supervision: Supervision;
   readonly #sdo: SdoServer;
   readonly #lss: LssSlave;
+  /** Those that end with the power. */
   readonly #timers: Timers;
   readonly #loss: FrameLoss;
   #bitrate: number;
@@ -66,9 +67,9 @@ export class SimNode implements Core, Station {
   constructor(readonly profile: Profile, options: NodeOptions) {
     const { clock, node, bitrate, seed, habits } = this.#options = options;
     this.habits = habits;
-    this.#timers = new Timers(clock);
+    this.clock = new Timers(clock);
+    this.#timers = new Timers(this.clock);
     this.#loss = new FrameLoss(habits.loses, seededRandom(~seed), clock);
-    this.clock = clock;
     this.node = node;
     this.#bitrate = bitrate;
     this.pending = { node, bitrate };
@@ -194,6 +195,10 @@ export class SimNode implements Core, Station {
       this.enter(behaviour);
     }
     this.refresh();
+  }
+
+  get dueAt(): number | undefined {
+    return this.clock.dueAt;
   }
 
   send(frame: Frame): void {
