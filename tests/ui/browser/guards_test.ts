@@ -145,8 +145,8 @@ Deno.test("with --passive the page only reads, and a lost bus shows", async () =
   assert(await page.getByRole("button", { name: "Run", exact: true }).isDisabled());
 
   const refusals = await page.evaluate(async () => {
-    const { Connection } = await import("/ui/page/connection.ts");
-    const connection = new Connection();
+    const { ServerConnection } = await import("/ui/page/connection.ts");
+    const connection = new ServerConnection();
     await new Promise((resolve) => connection.changes.on(resolve));
     return Promise.all([
       connection.call("write", { node: 16, object: "decimals", value: "1" }),
