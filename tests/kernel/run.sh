@@ -5,7 +5,7 @@ set -euo pipefail
 cd "$(dirname "$0")/../.."
 
 # The virtual machine has no network, and compiles slowly.
-deno cache --no-check src/main.ts src/recipe/sandbox/{child,worker}.ts scripts/*.ts tests/kernel/*.ts
+find src scripts tests/kernel -name '*.ts' -not -path 'src/ui/*' -exec deno cache --no-check {} +
 deno run -A src/main.ts run calibrate-pressure --help >/dev/null
 deno run -A src/main.ts measure --bus sim >/dev/null
 
@@ -18,5 +18,6 @@ if "${isolated[@]}" ip link add vcan0 type vcan 2>/dev/null; then
     sh "${run[@]}" tests/kernel/{vcan,conformance}_test.ts
   tests/kernel/can-vm "${run[@]}" tests/kernel/{controller,settings}_test.ts
 else
-  tests/kernel/can-vm "${run[@]}" tests/kernel
+  tests/kernel/can-vm "${run[@]}" --ignore=tests/kernel/search_test.ts tests/kernel
 fi
+tests/kernel/can-vm "${run[@]}" tests/kernel/search_test.ts

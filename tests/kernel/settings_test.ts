@@ -11,20 +11,8 @@ import { scratch } from "../support/files.ts";
 import { cantrip, Running, start, until } from "../support/process.ts";
 import { frame } from "../support/rig.ts";
 import { Canable } from "../support/serial_models.ts";
+import { BY_HAND, set, settings } from "./by_hand.ts";
 import { kernelTest, sh, socket } from "./kernel.ts";
-
-const BY_HAND = "bitrate 125000 sample-point 0.75 sjw 2";
-
-async function settings(name = "can0") {
-  const text = await sh(`ip -details link show ${name}`);
-  return String(text.match(/\bUP(?=[,>])|LISTEN-ONLY|bitrate \d+.*|tq \d+.*/g));
-}
-
-async function set(words: string, state = "up") {
-  await sh(`ip link set can1 down; ip link set can0 down; ip link set can0 type can ${words}`);
-  await sh(`ip link set can0 ${state}`);
-  return await settings();
-}
 
 async function session(bus: string, more: Partial<SessionOptions> = {}) {
   const folder = scratch();
@@ -124,21 +112,6 @@ kernelTest("a named rate at which a frame is heard stays, but not the mode", asy
       mode === "on" ? /^UP,LISTEN-ONLY,bitrate 250000/ : /^UP,bitrate 250000/,
     );
   }
-});
-
-kernelTest("a search only listens from the start, and the rate that it finds stays", async () => {
-  using folder = scratch();
-  await set(`${BY_HAND} listen-only off`, "down");
-  await using monitor = new Running(["ip", "-details", "-oneline", "monitor", "link"]);
-  // The emulated wire carries these at every rate, so the most common one wins.
-  await sh("ip link set can1 up type can bitrate 125000");
-  await using _plc = new Running(["cangen", "can1", ..."-I 707 -L 1 -D 05 -g 100 -i".split(" ")]);
-  const { stdout, stderr } = await cantrip("scan --detect --bus can0@250k", { folder });
-  assert.match(stdout, /The bus runs at 125 kbit/, stderr);
-  const starts = monitor.stdout.split("\n").filter((line) => /can0: <.*\bUP\b/.test(line));
-  assert.match(starts[0], /LISTEN-ONLY.*bitrate 250000/);
-  assert.match(await settings(), /^UP,bitrate 125000 sample-point 0.750.*sjw 2/);
-  assert.deepEqual([...Deno.readDirSync(folder.at("state/cantrip/journals"))], []);
 });
 
 kernelTest("of two commands on one interface, the last to end puts it back", async () => {
