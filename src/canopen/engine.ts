@@ -191,17 +191,17 @@ export class Engine implements Master {
     options: TransferOptions,
     writing: boolean,
   ): TransferSettings {
-    const { ids, blockSize = 1, timeout = this.#timeout } = options;
+    const { ids, blockSize, timeout } = options;
     checkRange("A node ID", node, RANGES.node);
     checkRange("An index", index, RANGES.index);
     checkRange("A sub-index", sub, RANGES.sub);
-    checkRange("A block size", blockSize, RANGES.blockSize);
+    checkRange("A block size", blockSize ?? 1, RANGES.blockSize);
     return {
       ...options,
       ids: ids && { request: checkedCobId(ids.request), response: checkedCobId(ids.response) },
       writing,
       target: { node, index, sub },
-      timeout,
+      timeout: timeout ?? this.#timeout,
       unobtrusive: this.#unobtrusive,
     };
   }

@@ -130,6 +130,12 @@ rigTest(
   },
 );
 
+rigTest("an option that is null, as from JSON, has its default", [], async (rig) => {
+  scripted(rig, { "605#4001200000000000": [[100, "585#4F01200007000000"]] });
+  const data = await rig.net.master.upload(FILE, { timeout: null, blockSize: null });
+  assert.deepEqual(data, Uint8Array.of(7));
+});
+
 rigTest("another SDO channel is used when its COB-IDs are given", [], async (rig) => {
   rig.peer((request) =>
     request.startsWith("640#40") ? [`5C0#4F${request.slice(6, 12)}07000000`] : []
