@@ -3,9 +3,9 @@ import { join, resolve } from "node:path";
 import { stat } from "../base/files/files.ts";
 import { type AdapterSpec, parseBusSpec } from "./open.ts";
 import { windowsPortName } from "./slcan/serial_device.ts";
+import { INTERFACES } from "./sysfs.ts";
 
 const SERIAL_LINKS = "/dev/serial/by-id";
-const INTERFACES = "/sys/class/net";
 const IP_ADDRESS = /^\d+(\.\d+){3}$|:/;
 const THIS_MACHINE = "127.0.0.1";
 

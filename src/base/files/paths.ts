@@ -2,7 +2,7 @@ import { homedir, tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { makeFolder, stat } from "./files.ts";
 
-/** Loading this module takes some 30 ms, and most starts do not need it. */
+/** Loading this module takes some 30 ms, and a recipe's sandbox does not need it. */
 function nodeFs(): typeof import("node:fs") {
   // deno-lint-ignore no-process-global
   return process.getBuiltinModule("node:fs");

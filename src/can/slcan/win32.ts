@@ -57,12 +57,12 @@ const LIBRARIES = {
 } as const;
 
 type Libraries = typeof LIBRARIES;
-type Kernel32<Name extends keyof Libraries> = Deno.DynamicLibrary<Libraries[Name]>["symbols"];
+type Win32Calls<Name extends keyof Libraries> = Deno.DynamicLibrary<Libraries[Name]>["symbols"];
 
 const loaded: { [Name in keyof Libraries]?: unknown } = {};
 
-export function win32<Name extends keyof Libraries>(name: Name): Kernel32<Name> {
-  return (loaded[name] ??= Deno.dlopen(`${name}.dll`, LIBRARIES[name]).symbols) as Kernel32<Name>;
+export function win32<Name extends keyof Libraries>(name: Name): Win32Calls<Name> {
+  return (loaded[name] ??= Deno.dlopen(`${name}.dll`, LIBRARIES[name]).symbols) as Win32Calls<Name>;
 }
 
 export function wide(text: string): Uint16Array<ArrayBuffer> {

@@ -93,7 +93,7 @@ export class SdoChannel implements Sharing {
       if (turn) await turn;
       if (this.shared && !await this.#awaitPause(settings)) throw transfer.crowdedOut();
       const start = this.#clock.now();
-      const again = !settings.writing && attempt < this.#mostAttempts(start);
+      const again = !settings.writing && attempt < this.#mostAttempts();
       let stopGrace: Cancel | undefined;
       this.#used = true;
       if (this.intruders.length) this.intruders = [];
@@ -117,8 +117,8 @@ export class SdoChannel implements Sharing {
     }
   }
 
-  #mostAttempts(now: number): number {
-    return now - this.#repliedAt < ALIVE_MS ? ATTEMPTS.contended : ATTEMPTS.confused;
+  #mostAttempts(): number {
+    return this.alive ? ATTEMPTS.contended : ATTEMPTS.confused;
   }
 
   #attemptsAfter(error: unknown, { probe }: TransferSettings): number {
@@ -130,16 +130,16 @@ export class SdoChannel implements Sharing {
   }
 
   async #awaitPause(settings: TransferSettings): Promise<boolean> {
-    const [{ line }, { timeout }] = [this, settings];
+    const { line } = this;
     const start = this.#clock.now();
-    for (let waited = 0, queued = 0; waited - queued < Math.max(PATIENCE_MS, timeout);) {
+    for (let waited = 0, queued = 0; waited - queued < Math.max(PATIENCE_MS, settings.timeout);) {
       // Behind our other frames, the request would miss the moment that is chosen for it.
       const before = this.#clock.now();
       await line.turn(settings, true);
       await line.sent();
       queued += this.#clock.now() - before;
       waited = this.#clock.now() - start;
-      const room = { gap: this.line.pacer.gap, length: 2.2 * this.#quickest };
+      const room = { gap: line.pacer.gap, length: 2.2 * this.#quickest };
       const choosy = waited - queued < CHOOSY_MS;
       // A client that does not keep the node's gap itself leaves no room for ours.
       const wait = this.#other.holdOff(waited < 4 * CHOOSY_MS ? room : { ...room, gap: 0 }, choosy);

@@ -20,11 +20,10 @@ export function addBackup(program: Program): void {
       const nodes = await apartFromTemporary(await session.directory.openAll(ids));
       if (!nodes.length) throw new CantripError('No node answers; try "scan --detect" or "doctor"');
       const backup = await takeBackup(nodes);
-      const text = dcf || /\.dcf$/i.test(out ?? "")
-        ? await formatDcf(nodes, backup.nodes[0])
-        : globals.json
-        ? toJson(backup) + "\n"
-        : formatBackup(backup, session.context.catalog);
+      let text: string;
+      if (dcf || /\.dcf$/i.test(out ?? "")) text = await formatDcf(nodes, backup.nodes[0]);
+      else if (globals.json) text = toJson(backup) + "\n";
+      else text = formatBackup(backup, session.context.catalog);
       if (out === undefined) writeRaw(Deno.stdout, text);
       requireWhole(backup, out);
       if (out === undefined) return;

@@ -1,7 +1,7 @@
 /** Who applies each point and reads the reference: the operator, or a controller. */
 import { sleep } from "../../base/clock.ts";
 import { CancelledError, CantripError, messageOf, unless } from "../../base/errors.ts";
-import { list } from "../../base/text.ts";
+import { nodeList } from "../../base/text.ts";
 import { formatValue } from "../../profile/values.ts";
 import { type Context, stopIfCancelled } from "../context.ts";
 import type { Manifold } from "./controller.ts";
@@ -46,7 +46,7 @@ export class ByHand implements ReferenceSource {
   async apply(value: number, { back = false } = {}): Promise<"applied" | "back"> {
     const { operator } = this.#context;
     const [{ node, channel, unit }, ...rest] = this.#ports;
-    const nodes = `node${rest.length ? "s" : ""} ${list(this.#ports.map((it) => it.node))}`;
+    const nodes = nodeList(this.#ports.map((it) => it.node));
     const instruction = `Apply ${formatValue(value, { unit })} to ${nodes}`;
     const others = rest.map(({ unit: theirs, ...port }) => ({
       ...port,
