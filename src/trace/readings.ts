@@ -5,6 +5,7 @@ import { type Gauge, NEEDS_RESET, NOT_MEASURING, OK } from "../profile/gauge.ts"
 import type { Entry } from "../profile/model.ts";
 import { scaled } from "../profile/values.ts";
 import type { Decoder, ObjectRead } from "./decoder.ts";
+import type { NodeModel } from "./node_model.ts";
 import { type Filter, passes } from "./services.ts";
 
 /** A master reads a channel's status after its value, so a reading waits this long for it. */
@@ -31,6 +32,8 @@ interface LoggedSample {
   status?: number;
   raw?: number;
   running?: number;
+  /** The log had shown the channel as stopped when this came. A later start does not change that. */
+  stopped: boolean;
   /** A fault that holds whatever the numbers say. */
   flaw?: string;
 }
@@ -39,6 +42,10 @@ function isComplete({ gauge, status, raw, running, flaw }: LoggedSample): boolea
   if (flaw !== undefined) return true;
   return (!gauge.statusEntry || status !== undefined) && (!gauge.rawEntry || raw !== undefined) &&
     (!gauge.runningEntry || running !== undefined);
+}
+
+function isStopped(model: NodeModel, { runningEntry }: Gauge): boolean {
+  return runningEntry !== undefined && model.lastValue(runningEntry) === 0;
 }
 
 export class ReadingCollector {
@@ -98,6 +105,7 @@ export class ReadingCollector {
     const { channels, length } = model.pdo(kind, number);
     if (!channels.length) this.#unused.set(node, this.#unused.getOrInsert(node, 0) + 1);
     for (const { gauge, counts, status, raw } of channels) {
+      const stopped = isStopped(model, gauge);
       // As in a stream, a status from outside the PDO must be good both before and after it.
       const before = status ? undefined : gauge.statusEntry && model.lastValue(gauge.statusEntry);
       const word = before === undefined ? OK : gauge.statusWord(before);
@@ -110,6 +118,8 @@ export class ReadingCollector {
         counts: counts(data),
         status: status?.(data),
         raw: raw?.(data),
+        running: stopped ? 0 : undefined,
+        stopped,
         flaw: flaw === OK ? undefined : flaw,
       });
     }
@@ -120,7 +130,7 @@ export class ReadingCollector {
     const gauge = model.gaugeOf(entry);
     if (!gauge) return;
     const flaw = model.awaitsReset(false) ? NEEDS_RESET : undefined;
-    this.#enqueue({ node, gauge, time, counts: value, flaw });
+    this.#enqueue({ node, gauge, time, counts: value, flaw, stopped: isStopped(model, gauge) });
   }
 
   #enqueue(sample: LoggedSample): void {
@@ -164,14 +174,17 @@ export class ReadingCollector {
     if (status === undefined) {
       const word = sample.status ?? this.#standIn(node, gauge.statusEntry);
       status = gauge.verdict(counts, word, sample.raw ?? this.#standIn(node, gauge.rawEntry));
-      if (status === OK && (sample.running ?? this.#standIn(node, gauge.runningEntry)) === 0) {
-        status = NOT_MEASURING;
-      }
+      if (status === OK && !this.#wasRunning(sample)) status = NOT_MEASURING;
       unchecked = word === undefined && this.#has(node, gauge.statusEntry);
     }
     const value = status === OK ? scaled(counts, gauge.factor) : null;
     if (status === OK && unchecked) status = UNCHECKED;
     this.#deliver({ node, channel: gauge.name, value, unit: gauge.unit, status, time });
+  }
+
+  #wasRunning({ node, gauge, running, stopped }: LoggedSample): boolean {
+    if (running !== undefined) return running !== 0;
+    return !stopped && this.#standIn(node, gauge.runningEntry) !== 0;
   }
 
   #has(node: number, entry: Entry | undefined): entry is Entry {

@@ -126,3 +126,17 @@ Deno.test("a channel that the node says it is not measuring gives no value", () 
     "2 pressure 8 bar ok",
   ]);
 });
+
+Deno.test("starting a channel does not make good what it gave while it was stopped", () => {
+  const pdo = "182#0000004100";
+  const value = ["602#4030610100000000", "582#4330610100000041"];
+  const status = ["602#4050610100000000", "582#4F50610100000000"];
+  const running = (byte: string) => ["602#4060610100000000", `582#4F606101${byte}000000`];
+  const start = ["602#2F60610102000000", "582#6060610100000000"];
+  const statuses = (...frames: string[]) =>
+    collect([...running("00"), ...frames, ...status], [[2, "gruenewald"]]).readings
+      .map((it) => it.status);
+  assert.deepEqual(statuses(pdo, ...start, pdo), ["not-measuring", "ok"]);
+  assert.deepEqual(statuses(pdo, ...start, ...running("01"), pdo), ["not-measuring", "ok"]);
+  assert.deepEqual(statuses(...value, ...start, ...value), ["not-measuring", "ok"]);
+});
