@@ -149,3 +149,16 @@ rigTest(
     assert.equal(rig.node(6).memory.setting("heartbeat.time"), 0);
   },
 );
+
+rigTest("what is written after a restore goes back to its default", [], async (rig) => {
+  const values: Bytes = { 1011: 1, 2000: 5 };
+  device(rig, values, {
+    write: (index, value) => void (values[2000] = index === "1011" ? 3 : value),
+  });
+  const { kept } = await failing(rig, async (net) => {
+    await net.master.download({ node: 5, index: 0x1011, sub: 1 }, new TextEncoder().encode("load"));
+    await writing(["2000", 9])(net);
+  });
+  assert.equal(values[2000], 3);
+  assert.match(kept.join("\n"), /2000.*its value from before the restore is not known/);
+});

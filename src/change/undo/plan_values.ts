@@ -128,13 +128,12 @@ function judge(
   const foreignMappings = unit.settings.filter((it) => pdoOf(it.index)?.mapping && isForeign(it));
   let spoiled = false;
   for (const object of unit.settings.filter(({ retraced }) => !retraced).reverse()) {
-    const { before, storedBefore, reloaded } = object;
+    const { first: before, storedBefore = before, reloaded } = object;
     const now = seen.values.get(addressKey(object));
-    if (before === undefined || storedBefore === undefined) {
+    if (object.before === undefined) {
       plan.kept.push(
         `node ${unit.node} ${object.label}: its value from before the restore is not known`,
       );
-      continue;
     }
     const text = textOf(unit, object, { to: before, from: now });
     const failure = seen.failures.get(failureKey({ kind: "write", slot: object, data: before }));

@@ -13,6 +13,8 @@ import type { EntryOf, Held, Unit } from "../journal/format.ts";
 export interface ObjectHistory extends Omit<Held, "data" | "words"> {
   /** What RAM held. It is not known of an object that was first read after a restore. */
   before: string | undefined;
+  /** What it held when it was first read, which after a restore is its default. */
+  first: string;
   /** What the EEPROM held: the same, unless a reset has shown otherwise. */
   storedBefore: string | undefined;
   /** Every value that the transaction met or wrote, with its words. */
@@ -149,6 +151,7 @@ export class UnitHistory {
     for (const object of this.objects.values()) {
       const carry = (value: string): string =>
         this.#carried(object, value, { from: this.node, to });
+      object.first = carry(object.first);
       for (const part of ["before", "storedBefore", "ram"] as const) {
         object[part] &&= carry(object[part]);
       }
@@ -225,7 +228,7 @@ export class UnitHistory {
     const before = this.restored ? undefined : data;
     const object = this.objects.getOrInsertComputed(
       addressKey(held),
-      () => ({ ...held, before, storedBefore: before, seen: new Map(), ram: data }),
+      () => ({ ...held, before, first: data, storedBefore: before, seen: new Map(), ram: data }),
     );
     if (object.reloaded && !object.seen.has(data)) object.storedBefore = data;
     object.reloaded = false;
