@@ -92,7 +92,7 @@ export class ServerConnection {
         );
       }
       this.#calls.clear();
-      if (opened) { for (const series of this.series.values()) series.add(this.now, "missed"); }
+      if (opened) this.series.forEach((series) => series.add(this.now, "missed"));
       if (code === STOPPED) return this.#lose("cantrip has stopped");
       this.#lose(code === CROWDED ? "Too many tabs are open" : "The connection to cantrip is lost");
       setTimeout(() => this.#socket = this.#open(), RETRY_MS);

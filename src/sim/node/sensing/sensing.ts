@@ -177,10 +177,10 @@ export class Sensing {
     const { factor } = channelScale(dictionary, channel, memory.setting);
     const opposite = -signal * offsetSign(this.#core.habits);
     if (!offset) memory.set(`${channel.name}/tare`, signal);
-    else {memory.set(
-        offset.name,
-        saturated(offset.type, opposite / (isInteger(offset.type) ? factor : 1)),
-      );}
+    else {
+      const raw = isInteger(offset.type) ? opposite / factor : opposite;
+      memory.set(offset.name, saturated(offset.type, raw));
+    }
     return offset?.name ?? `${channel.name}/tare`;
   }
 }
