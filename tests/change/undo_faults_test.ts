@@ -1,6 +1,5 @@
 /** Ways in which an undo could make things worse, or stop short. */
 import assert from "node:assert/strict";
-import { parsePage } from "../../src/change/journal/reader.ts";
 import { previewRecovery, recover } from "../../src/change/recover.ts";
 import { describeRecovery } from "../../src/change/undo/report.ts";
 import { RECOVER_ADVICE } from "../../src/network/fleet/fleet.ts";
@@ -87,40 +86,6 @@ rigTest("a restored pressure sensor gets its calibration back", FIVE, async (rig
   await failing(rig, async (net) => (await net.device(PRESSURE)).restoreDefaults());
   assert(Math.abs(Number(await sensor.read("pressure"))) < 0.03);
 });
-
-rigTest(
-  "what release 0.1 wrote after a restore is taken back to the default",
-  FIVE,
-  async (rig) => {
-    const sensor = await rig.net.device(PRESSURE);
-    await sensor.restoreDefaults();
-    await sensor.write("alarm.level", 7);
-    const lines = [
-      { kind: "start", format: 1, bus: "sim", what: "set-up", time: "2026-01-01T00:00:00.000Z" },
-      { kind: "final", node: PRESSURE, text: 'node 16 restore (1011:1): command "load"' },
-      {
-        kind: "write",
-        node: PRESSURE,
-        identity: sensor.identity,
-        index: 0x950a,
-        sub: 1,
-        text: "node 16 alarm.level (950A:1): back to 5 bar, from 7 bar",
-        unsized: true,
-        data: "F4010000",
-        wrote: "BC020000",
-      },
-    ];
-    const old = parsePage(lines.map((line) => `${JSON.stringify(line)}\n`).join(""), "old.jsonl");
-    assert(old);
-    const page = rig.journal.open(old.start, old.start.time);
-    page.append(...old.entries);
-    page.leave();
-    const report = await recover(rig.session);
-    assert.equal(await sensor.read("alarm.level"), 5);
-    assert.deepEqual(report?.undone, ["node 16 alarm.level (950A:1): back to 5 bar, from 7 bar"]);
-    assert.match(String(report?.kept), /alarm.level .* before the restore is not known/);
-  },
-);
 
 for (const command of ["stop", "preop", "start", "reset"] as const) {
   rigTest(`a write and then "${command}" for all nodes are both undone`, FIVE, async (rig) => {

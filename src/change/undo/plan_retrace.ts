@@ -3,6 +3,9 @@
  * are independent. One may select a channel for another, unlock it or reset it, and no EDS says so.
  */
 import { addressKey } from "../../canopen/master.ts";
+import { pdoOf } from "../../canopen/pdo.ts";
+import { Dictionary } from "../../profile/dictionary.ts";
+import { isSelector } from "../../profile/scaling.ts";
 import type { EntryOf } from "../journal/format.ts";
 import type { Step, UnitFindings } from "./steps.ts";
 import type { ObjectHistory, UnitHistory } from "./unit_history.ts";
@@ -11,6 +14,13 @@ import type { ObjectHistory, UnitHistory } from "./unit_history.ts";
 const LONGEST_PRECAUTION = 200;
 /** Below this index, CiA 301 gives the order. */
 const FIRST_VENDOR_INDEX = 0x2000;
+
+/** A change of mode may replace the mappings, and release 0.1 did not note what they were before it. */
+function remapsBesideSwitch({ writes, profile, settings }: UnitHistory): boolean {
+  const dictionary = Dictionary.of(profile);
+  return writes.some(({ old, unread }) => unread && isSelector(dictionary, old)) &&
+    settings.some(({ index, retraced }) => !retraced && pdoOf(index)?.mapping);
+}
 
 export function planRetrace(
   unit: UnitHistory,
@@ -22,9 +32,11 @@ export function planRetrace(
   },
 ): Step | undefined {
   if (seen.retraced || !seen.place) return undefined;
+  const remapped = remapsBesideSwitch(unit);
+  const dependent = refused.length > 0 || remapped;
   const objects = new Map(
     unit.settings.filter((it) =>
-      !it.retraced && it.before !== undefined && (refused.length || it.index >= FIRST_VENDOR_INDEX)
+      !it.retraced && it.before !== undefined && (dependent || it.index >= FIRST_VENDOR_INDEX)
     )
       .map((it) => [addressKey(it), it]),
   );
@@ -34,12 +46,12 @@ export function planRetrace(
   const writes = unit.writes.filter(({ old }) => objects.has(addressKey(old)))
     .filter((write, i, all) => keyOf(write) !== keyOf(all[i - 1]));
   const firsts = new Map(writes.toReversed().map(({ old }) => [addressKey(old), old.data]));
-  if (writes.length === firsts.size) return undefined;
+  if (writes.length === firsts.size && !remapped) return undefined;
   const odd = [...objects].some(([key, { erratic, ram }]) =>
     erratic || (ram !== undefined && ram !== seen.values.get(key))
   );
   // A profile that ships states what its objects do to each other.
-  const needed = refused.length ||
+  const needed = dependent ||
     (!unit.profile.builtIn && (odd || writes.length <= LONGEST_PRECAUTION));
   if (!needed) return undefined;
   return {

@@ -139,8 +139,9 @@ export class UnitHistory {
     this.#mayTake(key, readUint(hexBytes(data)));
   }
 
-  held({ values, unit: { node } }: EntryOf<"held">): void {
-    for (const value of values) {
+  held({ values, undoing, unit: { node } }: EntryOf<"held">): void {
+    // What only undo has read is as the run left it, and so nothing to go back to.
+    for (const value of values.filter((it) => !undoing || this.objects.has(addressKey(it)))) {
       const data = this.#carried(value, value.data, { from: node, to: this.node });
       Object.assign(this.#meet({ ...value, data }), { ram: undefined, swept: true });
     }
@@ -254,7 +255,7 @@ export class UnitHistory {
     }
     const certain = confirmed && key === SAVE_ALL;
     for (const object of this.settings) {
-      object.saved = object.ram !== object.storedBefore || object.erratic ||
+      object.saved = object.ram !== (object.storedBefore ?? object.first) || object.erratic ||
         (object.saved && !certain);
     }
     this.calibrationSaved ||= Boolean(this.calibration);
