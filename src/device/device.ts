@@ -7,6 +7,7 @@ import type { Identity } from "../canopen/identity.ts";
 import type { NmtState } from "../canopen/nmt.ts";
 import { describeEmergency } from "../profile/emergencies.ts";
 import type { Input } from "../profile/values.ts";
+import { needed } from "./arguments.ts";
 import type { CheckOptions } from "./check/check.ts";
 import type { CheckResult } from "./check/figures.ts";
 import { METHOD_OPTIONS } from "./check/options.ts";
@@ -150,6 +151,7 @@ export class Device {
 
   /** Changes a PDO in the safe order, writing only what differs. */
   async configurePdo(pdo: PdoName, settings: PdoSettings): Promise<void> {
+    needed(settings, "settings after the PDO's name, such as { period: 100 }");
     await this.#inTurn(
       "configurePdo",
       async (client) =>
@@ -163,8 +165,8 @@ export class Device {
   }
 
   /** Sends an RPDO, with a value for each object that is mapped in it. */
-  sendPdo(pdo: PdoName, values: Record<string, Input>): Promise<void> {
-    return sendPdo(this.#client, pdo, values);
+  async sendPdo(pdo: PdoName, values: Record<string, Input>): Promise<void> {
+    await sendPdo(this.#client, pdo, needed(values, "the mapped objects' values by name"));
   }
 
   /** Compares it with a reference, and writes nothing. A dry run has no result. */
@@ -175,6 +177,7 @@ export class Device {
 
   /** Calibrates at two references, checks, and only then saves. A dry run has no report. */
   async calibrate(options: CalibrationOptions): Promise<CalibrationReport | undefined> {
+    needed(options, "options, such as { low: 0, high: 10 }");
     return await this.#procedure("calibrate", async (client) => {
       const { calibrate } = await firstUse(import("./procedure/calibration.ts"));
       return await calibrate(client, known(options, CALIBRATION));

@@ -10,6 +10,7 @@ import type { Master, SdoIds } from "../canopen/master.ts";
 import { heartbeatFrame, produce, syncFrames, timeFrame } from "../canopen/producers.ts";
 import type { Coordinator } from "../change/coordinator.ts";
 import type { Backend } from "../change/fleet_services.ts";
+import { needed } from "../device/arguments.ts";
 import type { CheckOptions } from "../device/check/check.ts";
 import type { CheckResult } from "../device/check/figures.ts";
 import { atomically, complete, type Context } from "../device/context.ts";
@@ -33,6 +34,7 @@ import type { Rebauded } from "./fleet/rebaud.ts";
 import { Nmt } from "./nmt_control.ts";
 import { scan, type ScanEntry } from "./scan.ts";
 
+const A_BACKUP = "what backup() returns";
 const APPLY_OPTIONS = [
   "withCalibration",
   "withOutputs",
@@ -179,7 +181,10 @@ export class Network implements AsyncDisposable {
       ...this.#directory.all().flatMap((it) => it.shared ? [] : [[it.node, it.profile] as const]),
       ...Object.entries(profiles).map(([id, name]) => [parseNode(id), catalog.get(name)] as const),
     ];
-    const feed = overheard(this.#context, { nodes: nodes.map(parseNode), known: new Map(named) });
+    const feed = overheard(this.#context, {
+      nodes: [nodes].flat().map(parseNode),
+      known: new Map(named),
+    });
     return new Stream(this.#context, { feed }, known(options, ["duration", "signal"]));
   }
 
@@ -238,7 +243,10 @@ export class Network implements AsyncDisposable {
   commission(assignments: Assignment[]): Promise<Renumbered[]> {
     return this.#change("commission", async (fleet) => {
       const { commission } = await firstUse(import("./fleet/commission.ts"));
-      return await commission(fleet, assignments);
+      return await commission(
+        fleet,
+        needed(assignments, "a list such as [{ serial: 123, node: 2 }]"),
+      );
     });
   }
 
@@ -252,6 +260,7 @@ export class Network implements AsyncDisposable {
 
   /** Where the nodes differ from a backup. */
   async diff(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+    needed(backup, A_BACKUP);
     known(options, APPLY_OPTIONS);
     const { diffBackup } = await firstUse(import("./backup/restoring.ts"));
     return await diffBackup(this.#directory.open, backup, options);
@@ -259,6 +268,7 @@ export class Network implements AsyncDisposable {
 
   /** Writes what differs, verifies it, and saves each changed node once. Returns what differed. */
   async apply(backup: Backup, options: ApplyOptions = {}): Promise<Difference[]> {
+    needed(backup, A_BACKUP);
     known(options, APPLY_OPTIONS);
     return await atomically(this.#context, "apply", async (context) => {
       const { applyBackup } = await firstUse(import("./backup/restoring.ts"));
@@ -281,8 +291,9 @@ export class Network implements AsyncDisposable {
 
   /** On a whole bus, nodes that measure nothing are passed over. */
   async #sensors(nodes: number[]): Promise<NodeClient[]> {
-    const opened = await this.#directory.openAll(nodes.flat().map(parseNode));
-    const sensors = opened.filter(({ profile }) => nodes.length || profile.channels.length);
+    const named = [nodes].flat(2).map(parseNode);
+    const opened = await this.#directory.openAll(named);
+    const sensors = opened.filter(({ profile }) => named.length || profile.channels.length);
     if (!sensors.length) {
       throw new CantripError(
         `No sensor answers on ${this.master.link().name}; try "scan" or "doctor"`,
