@@ -17,7 +17,7 @@ export default defineRecipe({
       console.log(`Node ${node} ${channel}: ${verdict}`);
     }
     const failed = results.filter(({ verdict }) => verdict === "fail").map(({ node }) => node);
-    const problems = results.flatMap(({ cause }) => cause ?? []);
+    const problems = [...new Set(results.flatMap(({ cause }) => cause ?? []))];
     if (failed.length) problems.push(`Out of tolerance: node ${failed.join(", ")}`);
     if (problems.length) fail(problems.join("\n"), results);
     return results;

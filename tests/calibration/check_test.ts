@@ -134,6 +134,48 @@ rigTest("a program gets the results of the sensors that stayed, and why one did 
   assert.deepEqual([finished.verdict, finished.points.length], ["pass", 5]);
 }, { hands: false });
 
+for (const nodes of [[PRESSURE], [PRESSURE, DUAL]]) {
+  for (const bystanders of [[], [unit("dsrt")]]) {
+    rigTest(
+      `a program keeps its points when all ${nodes.length} of ${
+        nodes.length + bystanders.length
+      } nodes drop out`,
+      [unit("ds-can-01"), unit("gruenewald")].slice(0, nodes.length).concat(bystanders),
+      async (rig) => {
+        const asked: number[] = [];
+        rig.onAct = (_, task) => {
+          assert(task?.kind === "apply");
+          asked.push(task.value);
+          for (const node of nodes) rig.bench.apply(node, task.value);
+          if (task.value === 5) { for (const node of nodes) rig.bench.unplug(node); }
+          return Promise.resolve();
+        };
+        const results = await rig.net.checkCalibration(nodes, SPAN);
+        assert.deepEqual(
+          results.map(({ verdict, points }) => [verdict, points.length]),
+          nodes.map(() => ["incomplete", 2]),
+        );
+        for (const { cause } of results) assert.match(String(cause), /did not answer|acknowledges/);
+        assert.deepEqual(asked, [10, 0, 2.5, 5]);
+        assert.doesNotMatch(rig.warnings.join(), /go on/);
+      },
+      { hands: false },
+    );
+  }
+}
+
+rigTest("a sensor that drops out of its sequence is not adjusted", [
+  unit("ds-can-01"),
+  unit("gruenewald"),
+], async (rig) => {
+  atFiveBar(rig, () => rig.bench.unplug(PRESSURE));
+  const sensor = await rig.net.device(PRESSURE);
+  await assert.rejects(sensor.calibrate({ ...SPAN, sequence: "C", ifNeeded: true }), {
+    name: "SdoError",
+  });
+  assert.deepEqual(rig.changes(), []);
+}, { hands: false });
+
 rigTest("the operator may type the reference and repeat a point, the last one too", [
   unit("gruenewald"),
 ], async (rig) => {

@@ -62,7 +62,6 @@ Deno.test("whatever stops a run names its cause, and the controller is vented", 
       (pace, rig) => rig.clock.after(1000, () => pace.held[":OUTP:STAT"] = "0"),
       /stopped controlling/,
     ],
-    [(_, rig) => rig.bench.unplug(DUAL), /Node 2/],
   ];
   for (const [mishap, message] of cases) {
     await withPace(async (rig, pace, controller) => {
@@ -72,6 +71,15 @@ Deno.test("whatever stops a run names its cause, and the controller is vented", 
     });
   }
 });
+
+Deno.test("when the last sensor drops out, its points are kept and the controller is vented", () =>
+  withPace(async (rig, pace, controller) => {
+    pace.onCommand = (line) => line.endsWith("AMPL 7.5") && rig.bench.unplug(DUAL);
+    const [result] = await rig.net.checkCalibration([DUAL], { ...CHECK, controller });
+    assert.deepEqual([result.verdict, result.points.length], ["incomplete", 3]);
+    assert.match(String(result.cause), /Node 2/);
+    assert(pace.vented);
+  }));
 
 Deno.test("a leak that control makes up for shows when the valves close at the top", () =>
   withPace(async (rig, pace, controller) => {

@@ -3,6 +3,7 @@ import { UsageError } from "../../base/errors.ts";
 import { known } from "../../base/options.ts";
 import { list } from "../../base/text.ts";
 import { formatValue } from "../../profile/values.ts";
+import { needed } from "../arguments.ts";
 import { requireGauges, sample } from "../measure.ts";
 import type { NodeClient } from "../objects/node_client.ts";
 import { type Sequence, SEQUENCES, type Stage } from "./comparison.ts";
@@ -29,6 +30,7 @@ export async function checkCalibration(
   clients: NodeClient[],
   options: CheckOptions,
 ): Promise<CheckResult[]> {
+  needed(options, "options, such as { low: 0, high: 10, tolerance: 0.05 }");
   known(options, [...METHOD_OPTIONS, "low", "high", "tolerance", "channel"]);
   const sequence = oneOf("sequence", options.sequence ?? "C", Object.keys(SEQUENCES));
   if (options.tolerance === undefined) throw new UsageError("A check needs a tolerance");
@@ -46,7 +48,7 @@ export async function checkCalibration(
   );
 }
 
-/** Runs a sequence, and shows each sensor's figures. It throws if every sensor drops out. */
+/** Runs a sequence, and shows the figures of each sensor that has not dropped out. */
 export async function compare(
   visit: Visit,
   sequence: Sequence,

@@ -1,11 +1,5 @@
 /** Takes the sensors through the preloads and series of a sequence. */
-import {
-  allFinished,
-  BusError,
-  CancelledError,
-  CantripError,
-  PermissionError,
-} from "../../base/errors.ts";
+import { allFinished, CancelledError, CantripError, PermissionError } from "../../base/errors.ts";
 import { mean, range, tidy } from "../../base/numbers.ts";
 import { count } from "../../base/text.ts";
 import { formatValue } from "../../profile/values.ts";
@@ -38,16 +32,10 @@ function stopsOf(sequence: Sequence, points: number): Stop[] {
   return stops;
 }
 
-function concernsOneSensor(error: unknown): error is CantripError {
-  const general = [BusError, CancelledError, PermissionError];
+/** A fault of the bus counts too: it is how the loss of the only sensor on a cable shows. */
+function isDropOut(error: unknown): error is CantripError {
+  const general = [CancelledError, PermissionError];
   return error instanceof CantripError && !general.some((kind) => error instanceof kind);
-}
-
-function jointFailure({ subjects }: Visit): CantripError {
-  const failures = subjects.flatMap(({ failure }) => failure ?? []);
-  const [first, another] = failures;
-  if (first && !another) return first;
-  return new CantripError(failures.map(({ message }) => message).join("\n"));
 }
 
 export class SequenceRun {
@@ -65,10 +53,11 @@ export class SequenceRun {
     this.#stops = stopsOf(sequence, this.#points.length);
   }
 
+  /** It ends early once every sensor has dropped out. */
   async run(): Promise<void> {
     const { context: { operator, dryRun }, source } = this.#visit;
     this.#announce();
-    for (let at = 0, stop; (stop = this.#stops[at]);) {
+    for (let at = 0, stop; (stop = this.#stops[at]) && this.#remaining().length;) {
       const previous = this.#stops[at - 1];
       if (!stop.series.length && stop.point) {
         operator.say(`Preload ${at / 2 + 1} of ${SEQUENCES[this.#sequence].preloads}`);
@@ -115,6 +104,7 @@ export class SequenceRun {
     for (const [i, series] of stop.series.entries()) {
       if (i) await hold(context, source, { ms: method.hold * (stop.point ? TOP_HOLDS : 1), label });
       await this.#read(stop, series);
+      if (!this.#remaining().length) return;
     }
   }
 
@@ -123,6 +113,7 @@ export class SequenceRun {
     const [first] = subjects;
     const before = await source.reference();
     const taken = await this.#readAll(before);
+    if (!taken.length) return;
     const shown = tidy(mean([before, await source.reference()]));
     const words = taken.map(({ subject: { client, gauge, comparison }, value, resolution }) => {
       const reference = requireConverted(shown, [first.gauge.unit, gauge.unit]);
@@ -140,7 +131,7 @@ export class SequenceRun {
     return this.#visit.subjects.filter(({ failure }) => !failure);
   }
 
-  /** A sensor that fails is left behind, unless it is the last. */
+  /** A sensor that fails is left behind. */
   async #readAll(reference: number): Promise<(Settled & { subject: Subject })[]> {
     const { context: { operator }, subjects: [first], patience } = this.#visit;
     const reading = this.#remaining();
@@ -150,13 +141,12 @@ export class SequenceRun {
       try {
         return [{ subject, ...await settledReading(client, gauge, { near, tolerance, patience }) }];
       } catch (error) {
-        if (!concernsOneSensor(error)) throw error;
+        if (!isDropOut(error)) throw error;
         subject.failure = error;
         return [];
       }
     }));
-    if (!this.#remaining().length) throw jointFailure(this.#visit);
-    for (const { failure } of reading) {
+    for (const { failure } of this.#remaining().length ? reading : []) {
       if (failure) operator.warn(`${failure.message}. The other sensors go on without it`);
     }
     return taken.flat();

@@ -5,7 +5,7 @@ import type { Gauge } from "../../profile/gauge.ts";
 import { interpolate } from "../../profile/scaling.ts";
 import { formatValue, inUnit } from "../../profile/values.ts";
 import { compare } from "../check/check.ts";
-import { type Comparison, SEQUENCES, type Stage } from "../check/comparison.ts";
+import { type Comparison, type Sequence, SEQUENCES, type Stage } from "../check/comparison.ts";
 import { type CheckResult, figuresOf } from "../check/figures.ts";
 import { type MethodOptions, oneOf, pointsOf } from "../check/options.ts";
 import { toleranceIn } from "../check/quantities.ts";
@@ -186,7 +186,7 @@ class Calibration {
     const { low, high, sequence } = this.#options;
     const { points } = this.#comparison.method;
     if (sequence) {
-      [this.#checks.asFound] = await compare(this.#visit, sequence, "asFound");
+      await this.#compare(sequence, "asFound");
       // An odd series rises, so sequence B ends at the top.
       this.#applied = points.at(SEQUENCES[sequence].series % 2 ? -1 : 0);
       return;
@@ -195,6 +195,12 @@ class Calibration {
       const taken = await this.#observe("asFound", nominal);
       if (nominal === low || nominal === high) this.#ends.push(taken);
     }
+  }
+
+  async #compare(sequence: Sequence, stage: Stage): Promise<void> {
+    [this.#checks[stage]] = await compare(this.#visit, sequence, stage);
+    const [{ failure }] = this.#visit.subjects;
+    if (failure) throw failure;
   }
 
   async #measureAt(nominal: number): Promise<TakenPoint> {
@@ -248,7 +254,7 @@ class Calibration {
     const { sequence } = this.#options;
     this.#client.context.operator.say("Calibrated; checking before it is saved");
     if (sequence) {
-      [this.#checks.asLeft] = await compare(this.#visit, sequence, "asLeft");
+      await this.#compare(sequence, "asLeft");
       return this.#requirePass();
     }
     for (const nominal of this.#comparison.method.points.toReversed()) {
