@@ -1,4 +1,5 @@
 /** Asks every node ID who is there. Each node is asked at its own pace, and all side by side. */
+import { sleep } from "../base/clock.ts";
 import { allFinished, CantripError, isTimeout, SdoError, unless } from "../base/errors.ts";
 import { range } from "../base/numbers.ts";
 import { list } from "../base/text.ts";
@@ -89,7 +90,21 @@ export async function describeMute(
   });
 }
 
+/** A survey is over sooner than a slow heartbeat comes. Only where one is likely is it waited for. */
+async function awaitMute(context: Context, { since, known }: Surveyed): Promise<void> {
+  const { monitor, master: { clock } } = context;
+  const traffic = await context.traffic(known.length ? LISTEN.none : LISTEN.full);
+  const accounted = new Set([
+    ...known,
+    ...monitor.seen(since).map(({ node }) => node),
+    ...signOf(traffic, "heartbeat")?.nodes ?? [],
+  ]);
+  if (traffic.heartbeats.every(({ node }) => accounted.has(node))) return;
+  await sleep(clock, Math.max(since + LISTEN.full - clock.now(), 0));
+}
+
 export async function warnOfMute(context: Context, surveyed: Surveyed): Promise<void> {
+  await awaitMute(context, surveyed);
   for (const text of await describeMute(context, surveyed)) context.operator.warn(text);
 }
 

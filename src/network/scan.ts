@@ -50,7 +50,7 @@ export async function scan(
   for (const it of found.filter(({ shared }) => shared)) operator.warn(conflictText(it));
   // On a quiet bus the scan itself is all the listening there is.
   let traffic = await context.traffic(LISTEN.none);
-  if (mayHaveMaster(traffic)) traffic = await context.traffic(LISTEN.full);
+  if (!found.length || mayHaveMaster(traffic)) traffic = await context.traffic(LISTEN.full);
   const masters = describeMasters(traffic);
   if (masters) operator.warn(masters);
   for (const [node, message] of troubles) {

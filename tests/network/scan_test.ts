@@ -49,6 +49,28 @@ rigTest("a slow node is still found, and a stopped one is mentioned", [], async 
   assert.match(rig.warnings[0], /Node 9 is there but stopped/);
 });
 
+const STOPPED = /^Node 9 is there but stopped/;
+
+rigTest("where no node answers, a scan waits for a slow heartbeat", [], async (rig) => {
+  const send = rig.peer();
+  every(rig.clock, 1000, () => send("709#04"));
+  assert.deepEqual(await rig.net.scan(), []);
+  assert.match(rig.warnings.join(), STOPPED);
+}, { listen: true });
+
+rigTest("a scan between two beats mentions a stopped node, unless it has gone", [
+  unit("ds-can-01"),
+], async (rig) => {
+  const send = rig.peer();
+  const unplug = every(rig.clock, 1000, () => send("709#04"));
+  await rig.sleep(2050);
+  await rig.net.scan();
+  assert.match(rig.warnings.splice(0).join(), STOPPED);
+  unplug();
+  await rig.net.scan();
+  assert.deepEqual(rig.warnings, []);
+}, { listen: true });
+
 rigTest("a vendor's other kinds of device do not get its sensor's profile", [
   unit("dsrt", { objects: { "device.type": 0x20196 } }),
 ], async ({ net }) => {
