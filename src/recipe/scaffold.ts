@@ -53,6 +53,16 @@ export function copyTree(from: string, to: string): void {
   }
 }
 
+/** Removes what an earlier release has left in a copy. It follows no link. */
+function prune(original: string, copy: string): void {
+  if (!Deno.lstatSync(copy).isDirectory) return;
+  for (const { name } of [...Deno.readDirSync(copy)]) {
+    const [kept, path] = [join(original, name), join(copy, name)];
+    if (stat(kept)) prune(kept, path);
+    else withFile("remove", path, () => Deno.removeSync(path, { recursive: true }));
+  }
+}
+
 /**
  * Returns the files that it made; one that is there already is left alone. The copy of the library
  * in `.cantrip`, for editor and tests, is renewed each time.
@@ -63,8 +73,11 @@ export function scaffold(folder: string): string[] {
     makeFolder(dirname(join(folder, name)));
     replaceFile(join(folder, name), FILES[name] ?? "");
   }
+  const library = join(folder, ".cantrip");
   for (const part of ["mod.ts", "deno.json", "src", "profiles"]) {
-    copyTree(shipped(part), join(folder, ".cantrip", part));
+    copyTree(shipped(part), join(library, part));
   }
+  // A link may lead to someone's clone, and a profile that does not ship is the user's own.
+  if (!Deno.lstatSync(library).isSymlink) prune(shipped("src"), join(library, "src"));
   return made;
 }
