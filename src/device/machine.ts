@@ -29,11 +29,15 @@ async function lossesOf(
   const masters = signOf(traffic, "heartbeat")?.nodes;
   const reached = (node: number): boolean =>
     nodes === "all" ? !masters?.includes(node) : nodes.includes(node);
-  const ids = nodes === "all" || !traffic.pdos.length
+  const senders = nodes === "all" || !traffic.pdos.length
     ? undefined
-    : (await Promise.all(nodes.map((node) => readTpdoIds(context, node, probeOptions(context)))))
-      .flat();
-  const pdos = traffic.pdos.filter(({ id }) => ids?.includes(id) ?? true);
+    : await Promise.all(nodes.map((node) => readTpdoIds(context, node, probeOptions(context))));
+  const pdos = traffic.pdos.filter(({ id }) =>
+    senders?.some(({ ids }) => ids.includes(id)) ?? true
+  );
+  const doubtful = senders?.some(({ withheld }) => withheld)
+    ? traffic.pdos.filter((flow) => !pdos.includes(flow))
+    : [];
   const from = (what: string, all: number[] = []): string[] => {
     const some = onlyPdos ? [] : all.filter(reached);
     return some.length ? [`${what} of ${nodeList(some)}`] : [];
@@ -43,6 +47,7 @@ async function lossesOf(
     ...from("the heartbeat", traffic.heartbeats.map(({ node }) => node)),
     ...from("the guarding answers", signOf(traffic, "guarding")?.nodes),
     ...from("the SDO answers", signOf(traffic, "sdo")?.nodes),
+    ...doubtful.length ? [`perhaps the PDOs on ${listFlows(doubtful)}`] : [],
   ];
 }
 

@@ -1,8 +1,10 @@
 /** An abort that does not mean "absent" leaves nothing out in silence, and proves nothing. */
 import assert from "node:assert/strict";
 import { every } from "../../src/base/clock.ts";
+import { formatFrame } from "../../src/can/frame.ts";
+import { edsRig, edsText } from "../support/eds.ts";
 import { float, gefran, gruenewald, IDENTITIES, played } from "../support/played.ts";
-import { type Rig, rigTest, take } from "../support/rig.ts";
+import { frame, type Rig, rigTest, take, unit } from "../support/rig.ts";
 
 /** Answers each read of an object with 08000022h: not in the device's present state. */
 function refusing(address: string) {
@@ -80,4 +82,54 @@ rigTest("a value out of range is refused without quoting one that is withheld", 
     (await rig.net.device(16)).write("6132:1", 9),
     /as it is: it accepts 0 to 8/,
   );
+});
+
+rigTest(
+  "a read that is refused before a restore is not told as a refused restore",
+  [],
+  async (rig) => {
+    gruenewald(rig, { "111001": "00000000", "0A6501": float(7.5) }, refusing("0A6501"));
+    await assert.rejects(
+      (await rig.net.device(2)).restoreDefaults(),
+      /refused the read of alarm.level .* so the write to restore \(1011:1\) was not sent/,
+    );
+    assert.deepEqual(rig.changes(), []);
+  },
+);
+
+rigTest("a PDO that may be a withheld one is among what the machine will lose", [], async (rig) => {
+  const node = played(rig, 5, { ...IDENTITIES.other }, refusing("001801"));
+  every(rig.clock, 100, () => ["080#", "185#00", "1A0#00"].forEach(node.send));
+  rig.onConfirm = () => Promise.reject(new Error("No"));
+  await assert.rejects(rig.net.nmt.preop(5), /No/);
+  assert.match(rig.warnings.join(), /lose the PDOs on 185h .* and perhaps the PDOs on 1A0h/);
+}, { listen: true });
+
+rigTest("an identifier is not taken to be free while a node withholds its own", [
+  unit("standard-node", { node: 6 }),
+], async (rig) => {
+  const refuse = refusing("001801");
+  played(rig, 5, { ...IDENTITIES.other }, (it) => it.startsWith("605") ? refuse(it) : undefined);
+  await (await rig.net.device(6)).configurePdo("tpdo1", { id: 0x1a0 });
+  assert.match(rig.warnings.join(), /Node 5 refused to show .* 1A0h may be in use/);
+});
+
+Deno.test("a field value that is refused for now does not make a calibration capture", async () => {
+  const eds = edsText(404, [
+    "6130:1 | PV | f32 | ro",
+    "6131:1 | Unit | u32 | ro | 0x004E0000",
+    "6120:1 | FV1 | f32 | rw | 1",
+    "6121:1 | PV1 | f32 | rw | 0",
+    "6122:1 | FV2 | f32 | rw | 5",
+    "6123:1 | PV2 | f32 | rw | 10",
+  ]);
+  await edsRig(eds).run(async (rig) => {
+    const receive = rig.bus.receive.bind(rig.bus);
+    rig.bus.receive = (seen) =>
+      receive(
+        formatFrame(seen).startsWith("585#60206101") ? frame("585#8020610122000008") : seen,
+      );
+    await assert.rejects((await rig.net.device(5)).calibrate({ low: 1, high: 9 }), /08000022h/);
+    assert.deepEqual(rig.changes().filter((text) => /^605#232[13]61/.test(text)), []);
+  });
 });

@@ -13,6 +13,7 @@ import { decodeValue, encodeValue, TYPES, type Value } from "../../canopen/data_
 import { formatIdentity, type Identity, sameIdentity } from "../../canopen/identity.ts";
 import {
   type Address,
+  addressKey,
   formatAddress,
   type SdoIds,
   type TransferOptions,
@@ -250,7 +251,7 @@ export class NodeClient {
       if (slow) await this.command(entry, data, { unsized, ...options });
       else await this.send(entry, data, { unsized, ...options });
     } catch (error) {
-      throw this.#explained(error, `write to ${nameOf(entry)}`);
+      throw this.#explainedWrite(error, entry);
     } finally {
       this.#known.settings = new Map();
     }
@@ -285,6 +286,20 @@ export class NodeClient {
       throw new CantripError(`Node ${this.node} ${text}. Open it again with device(${this.node})`);
     }
     Object.assign(this.#known, { generation, identifiedAt: this.context.master.clock.now() });
+  }
+
+  /** An abort for another object comes from the journal, which first reads what a write may alter. */
+  #explainedWrite(error: unknown, entry: Entry): unknown {
+    const task = `write to ${nameOf(entry)}`;
+    if (!isAbort(error) || addressKey(error) === addressKey(entry)) {
+      return this.#explained(error, task);
+    }
+    const other = this.dictionary.at(error);
+    const read = this.#explained(error, `read of ${other ? nameOf(other) : formatAddress(error)}`);
+    return new SdoError(
+      `${messageOf(read)}. Undo needs that value, so the ${task} was not sent`,
+      error,
+    );
   }
 
   #explained(error: unknown, task: string): unknown {

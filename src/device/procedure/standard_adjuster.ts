@@ -6,11 +6,12 @@ import { sleep } from "../../base/clock.ts";
 import { CantripError, unless } from "../../base/errors.ts";
 import { mean } from "../../base/numbers.ts";
 import { isInteger } from "../../canopen/data_types.ts";
-import { isRefusal } from "../../canopen/sdo/abort_codes.ts";
+import { ABORT, isRefusal } from "../../canopen/sdo/abort_codes.ts";
 import type { Gauge } from "../../profile/gauge.ts";
 import type { Entry } from "../../profile/model.ts";
 import { interpolate } from "../../profile/scaling.ts";
 import type { NodeClient } from "../objects/node_client.ts";
+import { mayBeAbsent } from "../probe_inputs.ts";
 import type { Adjuster, TakenPoint } from "./adjuster.ts";
 import type { Points } from "./calibration_points.ts";
 import { requireSave, StandardObjects } from "./standard_objects.ts";
@@ -81,6 +82,11 @@ interface StandardChannel {
   field?: Entry;
 }
 
+/** A refusal for a fault or for the present state must not lead to a capture, which cannot be undone. */
+function isNeverWritten(error: unknown): boolean {
+  return isRefusal(error) && (error.code === ABORT.readOnly || mayBeAbsent(error));
+}
+
 class ByPoints implements Adjuster {
   readonly #unit: StandardChannel;
   readonly old: Points;
@@ -143,7 +149,8 @@ class ByPoints implements Adjuster {
     const line: [number, number][] = [];
     for (const { value, field } of points) {
       // Only a write tells whether a node without a file takes one.
-      const taken = field && await unless(isRefusal, client.put(field, await client.get(field)));
+      const taken = field &&
+        await unless(isNeverWritten, client.put(field, await client.get(field)));
       if (!field || taken === undefined) return undefined;
       line.push([await objects.read(value), await objects.read(field)]);
     }

@@ -4,7 +4,7 @@ import { Emitter } from "../../base/emitter.ts";
 import type { Sighting } from "../../canopen/monitor.ts";
 import { pdoOf } from "../../canopen/pdo.ts";
 import type { Context } from "../context.ts";
-import { readAllTpdoIds, readTpdoIds } from "../pdo/identifiers.ts";
+import { readAllTpdoIds, readTpdoIds, type TpdoIds } from "../pdo/identifiers.ts";
 
 const BOOT_MS = 100;
 
@@ -17,7 +17,7 @@ export function movesPdos(sighting: Sighting): boolean {
 export class PdoClaims {
   readonly #context: Context;
   readonly #changes = new Emitter<void>();
-  #claims: Promise<Map<number, number[]>> | undefined;
+  #claims: Promise<Map<number, TpdoIds>> | undefined;
   readonly close: Cancel;
 
   constructor(context: Context) {
@@ -35,14 +35,14 @@ export class PdoClaims {
   /** The other nodes that have a TPDO on this identifier. */
   async rivals(node: number, id: number): Promise<number[]> {
     const claims = await (this.#claims ??= this.#readAll());
-    return [...claims].filter(([other, ids]) => other !== node && ids.includes(id))
+    return [...claims].filter(([other, { ids }]) => other !== node && ids.includes(id))
       .map(([other]) => other);
   }
 
   /** The identifiers that several TPDOs have, with the node of each. */
   async shared(): Promise<[number, number[]][]> {
     const claims = await (this.#claims ??= this.#readAll());
-    const uses = [...claims].flatMap(([node, ids]) => ids.map((id) => ({ node, id })));
+    const uses = [...claims].flatMap(([node, { ids }]) => ids.map((id) => ({ node, id })));
     return [...Map.groupBy(uses, ({ id }) => id)].filter(([, same]) => same.length > 1)
       .map(([id, same]) => [id, same.map(({ node }) => node)]);
   }
@@ -51,13 +51,13 @@ export class PdoClaims {
     return this.#changes.on(listener);
   }
 
-  #readAll(): Promise<Map<number, number[]>> {
+  #readAll(): Promise<Map<number, TpdoIds>> {
     const claims = readAllTpdoIds(this.#context);
     claims.catch(() => this.#claims = undefined);
     return claims;
   }
 
-  #reread(before: Promise<Map<number, number[]>>, node: number): void {
+  #reread(before: Promise<Map<number, TpdoIds>>, node: number): void {
     const claims = this.#claims = before.then(async (claims) => {
       await sleep(this.#context.master.clock, BOOT_MS);
       return claims.set(node, await readTpdoIds(this.#context, node));
