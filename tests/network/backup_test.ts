@@ -123,7 +123,7 @@ Deno.test("a replacement keeps its own calibration unless told otherwise", async
       ];
       await net.apply(backup);
       assert.deepEqual(await values(), [0.3, 0]);
-      assert.equal(warnings.filter((text) => text.includes("calibration is left alone")).length, 2);
+      assert.equal(warnings.filter((text) => text.includes("keeps its own calibration")).length, 2);
       await net.apply(backup, { withCalibration: true });
       assert.deepEqual(await values(), [-0.6, 10]);
     });

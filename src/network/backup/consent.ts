@@ -65,7 +65,6 @@ export function holdingBack(
     }
     if (role === "data") return unless(terms.withOutputs, "--with-outputs");
     if (role !== "calibration" || terms.withCalibration || !terms.foreign) return undefined;
-    return `${describeRole(entry)}, and ${terms.foreign}: ` +
-      "its own calibration is left alone; --with-calibration takes the backup's";
+    return `${terms.foreign}, so it keeps its own calibration; --with-calibration takes the backup's`;
   };
 }
