@@ -48,7 +48,7 @@ export interface TransferOptions {
    * @internal
    */
   unit?: { identity: Identity; profile: string };
-  /** Called as bytes are moved. Throwing from it aborts the transfer. The sandbox never calls it. */
+  /** Called as bytes are moved. Throwing from it aborts the transfer. */
   onProgress?(done: number, total: number | undefined): void;
 }
 

@@ -167,6 +167,27 @@ Deno.test("replies reach a recipe whole and in order, however many there are", a
   assert.equal(stdout, "400\n", stderr);
 });
 
+Deno.test("a long transfer tells a recipe its progress, and ends with what the callback throws", async () => {
+  const body = `const file = { node: 5, index: 0x2001, sub: 0 };
+    const [written, read] = [[], []];
+    await net.master.download(file, new Uint8Array(70), { onProgress: (...it) => written.push(it) });
+    await net.master.upload(file, { onProgress: (...it) => read.push(it) });
+    const onProgress = () => { throw new RangeError("enough"); };
+    const error = await net.master.upload(file, { onProgress }).catch((error) => error);
+    const ends = [written, read].map((it) => [it[0], it.at(-1)]);
+    console.log(JSON.stringify([ends, error instanceof RangeError]));`;
+  using folder = scratch({
+    "long.ts": recipe(body, ["write"]),
+    "bench.yaml": "format: 1\nbitrate: 1M\nnodes: [{ profile: standard-node, node: 5 }]",
+  });
+  const { stdout, stderr } = await cantrip(
+    "run long.ts --bus sim:bench.yaml --yes",
+    { folder },
+  );
+  const ends = [[0, 70], [70, 70]];
+  assert.equal(stdout, JSON.stringify([[ends, ends], true]) + "\n", stderr);
+});
+
 Deno.test("a recipe that does not compile, or is none, gets one message", async () => {
   using folder = scratch({ "bad.ts": recipe("const = 1"), "none.ts": "export const x = 1" });
   const [bad, none, missing] = await Promise.all(

@@ -6,7 +6,7 @@ import { isLoading } from "../../base/first_use.ts";
 import { Turns } from "../../base/turns.ts";
 import type { Frame } from "../../can/frame.ts";
 import type { Link, LinkEvent } from "../../can/link.ts";
-import type { Master } from "../../canopen/master.ts";
+import type { Master, TransferOptions } from "../../canopen/master.ts";
 import { Monitor } from "../../canopen/monitor.ts";
 import type { FleetTransaction } from "../../change/fleet_services.ts";
 import type { Claim, Manifold } from "../../device/check/controller.ts";
@@ -30,6 +30,7 @@ export class HostLink {
   readonly #post: (message: FromSandbox) => void;
   readonly #waiting = new Map<number, (reply: Reply) => void>();
   readonly #subscribers = new Map<number, (frame: Frame) => void>();
+  readonly #followers = new Map<number, NonNullable<TransferOptions["onProgress"]>>();
   readonly #linkEvents = new Emitter<LinkEvent>();
   readonly #closing = new AbortController();
   readonly #begun = new Set<number>();
@@ -94,7 +95,9 @@ export class HostLink {
     if ("link" in message) this.#link = message.link;
     if (message.type === "frame") this.#subscribers.get(message.subscription)?.(message.frame);
     else if (message.type === "link" && message.event) this.#linkEvents.emit(message.event);
-    else if (message.type === "reply") {
+    else if (message.type === "progress") {
+      this.#followers.get(message.id)?.(message.done, message.total);
+    } else if (message.type === "reply") {
       this.#waiting.get(message.id)?.(message);
       this.#waiting.delete(message.id);
     }
@@ -153,8 +156,9 @@ export class HostLink {
     return {
       clock: systemClock,
       link: () => this.#link,
-      upload: (target, options) => this.#call("upload", handle, target, options),
-      download: (target, data, options) => this.#call("download", handle, target, data, options),
+      upload: (target, options) => this.#transfer("upload", [handle, target], options),
+      download: (target, data, options) =>
+        this.#transfer("download", [handle, target, data], options),
       nmt: (command, node) => this.#call("nmt", handle, command, node),
       guard: (node) => this.#call("guard", node),
       lss: (request, wait) => this.#call("lss", handle, request, wait),
@@ -168,6 +172,25 @@ export class HostLink {
         return () => void (this.#subscribers.delete(id) && this.#tell("unsubscribe", id));
       },
     };
+  }
+
+  /** What `onProgress` throws is the transfer's failure, as it is outside the sandbox. */
+  #transfer<T>(method: string, args: unknown[], options?: TransferOptions): Promise<T> {
+    if (!options?.onProgress) return this.#call(method, ...args, options);
+    const progress = this.#nextId++;
+    let failure: { error: unknown } | undefined;
+    this.#followers.set(progress, (done, total) => {
+      try {
+        if (!failure) options.onProgress?.(done, total);
+      } catch (error) {
+        failure = { error };
+        this.#tell("abandon", progress);
+      }
+    });
+    return this.#call<T>(method, ...args, { ...options, progress }).finally(() => {
+      this.#followers.delete(progress);
+      if (failure) throw failure.error;
+    });
   }
 
   #tell(method: string, ...args: unknown[]): void {

@@ -34,6 +34,7 @@ export type ToSandbox =
   | { type: "start"; start: RunStart }
   | { type: "reply"; id: number; value?: unknown; error?: WireError }
   | { type: "frame"; subscription: number; frame: Frame }
+  | { type: "progress"; id: number; done: number; total?: number }
   | { type: "link"; link: Link; event?: LinkEvent };
 
 export type FromSandbox =

@@ -9,6 +9,7 @@ import { COMPARISON } from "../../device/check/comparison_schema.ts";
 import type { Manifold } from "../../device/check/controller.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { OpenCalls } from "./open_calls.ts";
+import { ProgressRelay } from "./progress_relay.ts";
 import type { ToSandbox } from "./protocol.ts";
 
 const { array, boolean, literal, number, object, optional } = v;
@@ -43,6 +44,7 @@ const TRANSFER = maybe(object({
   probe: flag,
   ids: optional(object({ request: id, response: id })),
   unit: optional(object({ identity: IDENTITY, profile: word })),
+  progress: optional(handle),
 }));
 const LSS_WAIT = maybe(
   object({
@@ -130,6 +132,7 @@ export function services(
 ): { methods: Map<string, Handler>; close: Cancel } {
   const { master, operator, note, traffic, transactions } = backend.context;
   const open = new OpenCalls(backend);
+  const relay = new ProgressRelay(master.clock, post);
   const subscriptions = new Map<number, Cancel>();
   const stopLink = master.onLink((event) => post({ type: "link", event, link: master.link() }));
   const unsubscribe = (subscription: number): void => {
@@ -143,11 +146,17 @@ export function services(
     throw new UsageError("That controller was not taken");
   };
   const methods: Record<string, Handler> = {
-    upload: service([handle, TARGET, TRANSFER], (it, ...args) => open.master(it).upload(...args)),
+    upload: service(
+      [handle, TARGET, TRANSFER],
+      (it, target, options) =>
+        relay.follow(options, (options) => open.master(it).upload(target, options)),
+    ),
     download: service(
       [handle, TARGET, bytes, TRANSFER],
-      (it, ...args) => open.master(it).download(...args),
+      (it, target, data, options) =>
+        relay.follow(options, (options) => open.master(it).download(target, data, options)),
     ),
+    abandon: service([handle], (id) => relay.abandon(id)),
     nmt: service(
       [handle, v.picklist(NMT_COMMANDS), whole(0, 127)],
       (it, ...args) => open.master(it).nmt(...args),
