@@ -74,7 +74,7 @@ const frameView: ViewMaker = (buses, output, { filter, brief, json }) => {
         return view.write(
           output,
           frame,
-          decoder.pdoReader(frame.id, kind.node).phrases(frame.data),
+          decoder.pdoReader(frame, kind.node).phrases(frame.data),
         );
       }
       const explained = decoder.explain(frame);

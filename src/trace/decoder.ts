@@ -2,7 +2,8 @@
 import { readUint, toHex } from "../base/bytes.ts";
 import { messageOf } from "../base/errors.ts";
 import { describeErrorFrame } from "../can/error_frame.ts";
-import { formatId, type Frame, isStandard } from "../can/frame.ts";
+import { formatId, type Frame } from "../can/frame.ts";
+import { cobIdOf } from "../canopen/cob_id.ts";
 import { decodeValue, isInteger, isNumeric, TYPES } from "../canopen/data_types.ts";
 import { decodeEmergency } from "../canopen/emergency.ts";
 import { describeLssRequest, describeLssResponse, LSS_REQUEST } from "../canopen/lss/codec.ts";
@@ -107,14 +108,14 @@ export class Decoder {
       this.#models.getOrInsert(node, new NodeModel(node, this.#catalog, this.#stated.get(node)));
   }
 
-  /** Which of its node's PDOs has this identifier. */
-  pdoAt(id: number): { kind: PdoKind; number: number } {
-    const assigned = this.#assigned.size ? this.#assigned.get(id) : undefined;
-    return assigned?.service === "pdo" ? assigned : predefinedPdo(id);
+  /** Which of its node's PDOs has this frame's identifier. */
+  pdoAt(frame: Frame): { kind: PdoKind; number: number } {
+    const assigned = this.#assigned.size ? this.#assigned.get(cobIdOf(frame)) : undefined;
+    return assigned?.service === "pdo" ? assigned : predefinedPdo(frame.id);
   }
 
-  pdoReader(id: number, node: number): PdoReader {
-    const { kind, number } = this.pdoAt(id);
+  pdoReader(frame: Frame, node: number): PdoReader {
+    const { kind, number } = this.pdoAt(frame);
     return this.model(node).pdo(kind, number);
   }
 
@@ -133,8 +134,8 @@ export class Decoder {
 
   classify(frame: Frame): { service: Service; node: number } {
     const service = serviceOf(frame);
-    const assigned = this.#assigned.size && isStandard(frame)
-      ? this.#assigned.get(frame.id)
+    const assigned = this.#assigned.size && !frame.error && !frame.fd
+      ? this.#assigned.get(cobIdOf(frame))
       : undefined;
     if (!assigned && service === "pdo" && this.#vacated.size && this.#vacated.has(frame.id)) {
       return { service: "other", node: 0 };
@@ -160,7 +161,7 @@ export class Decoder {
     const { id, data, remote } = frame;
     if (service === "heartbeat") return this.#heartbeat(frame, node);
     if (remote) return `remote request for ${formatId(frame)}`;
-    if (service === "pdo") return this.pdoReader(id, node).show(data);
+    if (service === "pdo") return this.pdoReader(frame, node).show(data);
     const bytes = toHex(data, " ");
     switch (service) {
       case "error":
@@ -268,13 +269,13 @@ export class Decoder {
 
   #learnIdentifier(node: number, { index, sub }: Address, cobId: number): void {
     const pdo = sub === 1 ? pdoOf(index) : undefined;
-    const id = canIdOf(cobId);
+    const id = cobId & COB_EXTENDED | canIdOf(cobId);
     // Bit 31 turns a PDO or an emergency off, but not SYNC or TIME.
     const off = cobId & COB_DISABLED;
     if (pdo?.kind === "tpdo" && !pdo.mapping && pdo.number <= 4) {
       const usual = defaultPdoId("tpdo", pdo.number) + node;
       const before = this.#assigned.get(usual);
-      if (id === usual && !(cobId & COB_EXTENDED)) this.#vacated.delete(usual);
+      if (id === usual) this.#vacated.delete(usual);
       else {
         this.#vacated.add(usual);
         const own = before?.service === "pdo" && before.node === node &&
@@ -282,7 +283,7 @@ export class Decoder {
         if (own) this.#assigned.delete(usual);
       }
     }
-    if (!id || cobId & COB_EXTENDED || (id > 0x580 && id < 0x680)) return;
+    if (!id || (id > 0x580 && id < 0x680)) return;
     // Where one node receives another's PDO, the sender's view is the more telling.
     const heard = pdo?.kind === "rpdo" &&
       (this.#assigned.has(id) || (id & 0x80 && id > 0x180 && id < 0x500));

@@ -98,8 +98,9 @@ export class ReadingCollector {
     ];
   }
 
-  #fromPdo({ id, data, time }: Frame, node: number): void {
-    const { kind, number } = this.#decoder.pdoAt(id);
+  #fromPdo(frame: Frame, node: number): void {
+    const { data, time } = frame;
+    const { kind, number } = this.#decoder.pdoAt(frame);
     if (kind !== "tpdo") return;
     const model = this.#decoder.model(node);
     const { channels, length } = model.pdo(kind, number);
