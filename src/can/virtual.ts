@@ -68,15 +68,24 @@ export class Wire implements Medium {
     const since = answers ? this.#freeAt : station.dueAt ?? this.#clock.now();
     queue.push({ station, frame, bitrate, since, done });
     this.#queues.set(station, queue);
-    if (!this.#running) this.#run();
+    if (this.#running) return;
+    this.#running = true;
+    this.#current = this.#arbitrate();
+    // Even a frame that is overdue waits until its sender has finished what it is doing.
+    if (!this.#awaitsEnd()) Promise.resolve().then(() => this.#run());
+  }
+
+  /** Whether the frame on the wire still lasts. If so, a timer goes on from its end. */
+  #awaitsEnd(): boolean {
+    const left = this.#freeAt - this.#clock.now();
+    if (left > 0.001) this.#clock.after(left, () => this.#run());
+    return left > 0.001;
   }
 
   /** Delivers what is due. Real timers are coarser than a frame, so this may be several. */
   #run(): void {
-    this.#running = true;
     while ((this.#current ??= this.#arbitrate())) {
-      const left = this.#freeAt - this.#clock.now();
-      if (left > 0.001) return void this.#clock.after(left, () => this.#run());
+      if (this.#awaitsEnd()) return;
       const finished = this.#current;
       this.#current = undefined;
       this.#deliver(finished);

@@ -3,7 +3,8 @@ import { sleep } from "../../src/base/clock.ts";
 import { formatFrame } from "../../src/can/frame.ts";
 import { TransmitQueue } from "../../src/can/transmit_queue.ts";
 import { VirtualBus, Wire } from "../../src/can/virtual.ts";
-import { frame, near } from "../support/rig.ts";
+import { Bench } from "../../src/sim/bench.ts";
+import { frame, near, unit } from "../support/rig.ts";
 import { VirtualClock } from "../support/virtual_clock.ts";
 
 Deno.test("the virtual wire takes time, arbitrates, and is silent at another rate", async () => {
@@ -39,6 +40,17 @@ Deno.test("a node's answer follows the request on the wire, although the timers 
   await clock.run(() => bus.send(frame("601#0011223344556677")).then(() => sleep(clock, 10)));
   near(times[0], 0.122, 0.01);
   near(times[1], 0.244, 0.01);
+});
+
+Deno.test("a PLC starts a node that has booted, although the timers are late", async () => {
+  const virtual = new VirtualClock();
+  const clock = { now: () => virtual.now(), after: (ms, due) => virtual.after(ms + 5, due) };
+  const spec = { bitrate: 1e6, seed: 1, nodes: [unit("ds-can-01")], plc: { start: [16] } };
+  const [node] = new Bench(spec, { clock, medium: new Wire(clock) }).nodes;
+  await virtual.run(() => sleep(virtual, 500));
+  node.powerOn();
+  await virtual.run(() => sleep(virtual, 500));
+  assert.equal(node.state, "operational");
 });
 
 Deno.test("frames keep their order while the hardware is full, and fail if it stays so", async () => {
