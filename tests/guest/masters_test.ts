@@ -55,6 +55,13 @@ rigTest(
   LIVE,
 );
 
+rigTest("a period is right though its first frame was heard late", [], async (rig) => {
+  const send = rig.peer();
+  for (const ms of [80, 100, 200, 300]) rig.clock.after(ms, () => send("080#"));
+  await rig.sleep(350);
+  assert.deepEqual((await rig.net.traffic()).masters, [{ kind: "sync", nodes: [], period: 100 }]);
+});
+
 rigTest(
   "a scan of a quiet bus does not wait to listen, and leaves gaps for heartbeats",
   [],

@@ -29,7 +29,8 @@ class Rhythm {
     const stamp = time === undefined ? now : 1000 * time;
     const [interval, period] = [stamp - this.#stamp, this.period];
     if (!(interval >= 0) || interval > 4 * (period ?? Infinity) + 100) this.period = undefined;
-    else if (period === undefined) [this.period, this.#count] = [interval, 1];
+    // The first interval counts only until there is a second: it is short if the first frame was late.
+    else if (period === undefined) [this.period, this.#count] = [interval, 0];
     else {
       // Frames that were held up even out in a mean, but a new period must show soon.
       const changed = Math.abs(interval - period) > period / 2;
