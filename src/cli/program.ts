@@ -5,6 +5,7 @@ import { didYouMean } from "../base/suggest.ts";
 import { capitalize } from "../base/text.ts";
 import { VERSION } from "../base/version.ts";
 import { BUS_EXAMPLES } from "../can/open.ts";
+import { isRecipeName } from "../recipe/locate.ts";
 import { endProgress } from "../terminal/operator.ts";
 import { ClosedPipe, describeError, notify, print } from "../terminal/screen.ts";
 import { hasFailed } from "./interruption.ts";
@@ -40,8 +41,20 @@ const COMMANDS: Record<string, () => Promise<(program: Program) => void>> = {
 };
 const NEED_ALL = ["help", "--help", "-h", "complete"];
 
+function noCommand(word: string): UsageError {
+  const advice = isRecipeName(word)
+    ? `; a recipe is started with "cantrip run ${word}"`
+    : didYouMean(word, Object.keys(COMMANDS)) || '; see "cantrip --help"';
+  return new UsageError(`"${word}" is no command${advice}`);
+}
+
+function plainComplaint(text: string): string {
+  const bare = text.replace(/^error: (.*?is invalid[^.]*\. (?!Allowed))?/, "");
+  return capitalize(bare.replace(/^command-argument value/, "").trim());
+}
+
 async function build(args: string[]): Promise<Program> {
-  const program = new Command("cantrip")
+  const program: Program = new Command("cantrip")
     .description("A workbench for CANopen sensors. Without a command, it starts the REPL.")
     .version(VERSION)
     .option("--bus <bus>", `${BUS_EXAMPLES}; or set CANTRIP_BUS`)
@@ -60,28 +73,21 @@ async function build(args: string[]): Promise<Program> {
     })
     .configureOutput({
       writeOut: (text) => print(text.trimEnd()),
-      outputError: (text) =>
-        notify(
-          capitalize(
-            text.replace(/^error: (.*?is invalid[^.]*\. (?!Allowed))?/, "").replace(
-              /^command-argument value/,
-              "",
-            ).trim(),
-          ),
-          "red",
-        ),
+      outputError(text): void {
+        // A mistyped command is the cause of the unknown flags that follow it.
+        const [word = "-"] = program.args;
+        const known = word.startsWith("-") || word in COMMANDS || NEED_ALL.includes(word);
+        if (!known) throw noCommand(word);
+        notify(plainComplaint(text), "red");
+      },
     })
     .exitOverride() as Program;
-  const names = Object.keys(COMMANDS);
   const all = args.some((word) => NEED_ALL.includes(word));
   const wanted = Object.entries(COMMANDS).filter(([name]) => all || args.includes(name));
   for (const add of await Promise.all(wanted.map(([, load]) => load()))) add(program);
   return program.allowExcessArguments().action(async () => {
-    const [word] = program.args;
-    if (word === undefined) return (await import("./repl.ts")).startRepl(program.opts());
-    throw new UsageError(
-      `"${word}" is no command${didYouMean(word, names) || '; see "cantrip --help"'}`,
-    );
+    if (program.args[0] !== undefined) throw noCommand(program.args[0]);
+    await (await import("./repl.ts")).startRepl(program.opts());
   });
 }
 

@@ -18,6 +18,10 @@ export function shippedRecipes(): string[] {
   return scriptsIn(shipped("scripts")).map((name) => name.replace(SCRIPT, ""));
 }
 
+export function isRecipeName(word: string): boolean {
+  return SCRIPT.test(word) || shippedRecipes().includes(word);
+}
+
 /** The shipped recipes by name, and the scripts in the present folder by file. */
 export function recipeNames(): string[] {
   return [...shippedRecipes(), ...scriptsIn(".")];

@@ -50,7 +50,11 @@ export function readFlags(
     else if (file && !word.startsWith("-")) given[file] = word;
     else {
       const flags = Object.keys(params).map((name) => `--${flagOf(name)}`);
-      const advice = didYouMean(flag, flags) || `; it takes ${list(flags) || "no parameters"}`;
+      const [owner = "", value] = args.slice(0, -rest.length - 1).slice(-2);
+      const quotes = !word.startsWith("-") && names.has(owner) && !value?.startsWith("--") &&
+        `; a value with a space needs quotes, as in ${owner} "${value} ${word}"`;
+      const advice = quotes || didYouMean(flag, flags) ||
+        `; it takes ${list(flags) || "no parameters"}`;
       throw new UsageError(`${recipe} does not take "${flag}"${advice}`);
     }
   }

@@ -54,6 +54,9 @@ Deno.test("bad input gets one line, a status and no write", async () => {
     ["write 16 alarm.level 1 --profile bad.yaml", 1, /^bad.yaml:2: /],
     ["nmt go 16", 2, /start, stop/],
     ["sacn", 2, /did you mean "scan"/],
+    ["sacn --detect", 2, /did you mean "scan"/],
+    ["tare --node 1", 2, /started with "cantrip run tare"/],
+    ["run calibrate-pressure --node 16 --high 10 bar", 2, /as in --high "10 bar"/],
     ["scan --bus nocan9", 1, /^Cannot open nocan9: /],
   ] as const;
   for (const [args, status, message] of cases) {

@@ -9,7 +9,7 @@ export function addInit(program: Program): void {
       const steps = [
         /\s/.test(folder) ? `cd "${folder}"` : `cd ${folder}`,
         "cantrip run set-alarm.ts --bus sim --node 16",
-        "npx -y deno task test",
+        "npx -y deno task test    (this one needs Node)",
       ];
       const what = created.length
         ? `Created ${created.join(", ")}`
