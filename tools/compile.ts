@@ -22,7 +22,16 @@ async function compile(
   { target, env }: { target: Target; env?: Record<string, string> },
 ): Promise<string> {
   const includes = EMBEDDED.flatMap((part) => ["--include", part]);
-  const flags = ["-A", "--target", target.triple, "--output", output, ...includes];
+  // By default every package of the lock file is embedded, also those of the tests.
+  const flags = [
+    "-A",
+    "--exclude-unused-npm",
+    "--target",
+    target.triple,
+    "--output",
+    output,
+    ...includes,
+  ];
   await run(Deno.execPath(), ["compile", ...flags, "src/main.ts"], { cwd: shipped(), env });
   const files = EMBEDDED.flatMap((part) => filesUnder(shipped(part)));
   const packages = await packageFolders();
@@ -47,7 +56,12 @@ await main(async () => {
   const runtime = Deno.env.get("DENORT_BIN");
   if (values["embedding-only"] || (runtime && basename(runtime, ".exe") === "deno")) {
     const env = { DENORT_BIN: await standInFor(target) };
-    const found = await inScratch((folder) => compile(join(folder, name), { target, env }));
+    const found = await inScratch(async (folder) => {
+      const output = join(folder, name);
+      const contents = await compile(output, { target, env });
+      const added = Deno.statSync(output).size - Deno.statSync(env.DENORT_BIN).size;
+      return `${contents} They add ${Math.round(added / 1e6)} MB.`;
+    });
     return `${found} With Deno standing in for the runtime, no binary was kept or run.`;
   }
   const output = shipped("dist", name);

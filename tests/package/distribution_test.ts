@@ -77,8 +77,11 @@ Deno.test("install puts cantrip on PATH from a clone, and it outlives the clone"
 
 Deno.test("the binary embeds profiles, recipes and the sandbox, for every target", async () => {
   for (const target of ["x86_64", "aarch64", "windows-x86_64"]) {
+    const said = await succeed(task(ROOT, "compile", "--embedding-only", "--target", target));
+    // With the packages that only tests need, it would be twice as much.
+    assert(Number(/They add (\d+) MB/.exec(said)?.[1]) < 20, said);
     assert.match(
-      await succeed(task(ROOT, "compile", "--embedding-only", "--target", target)),
+      said,
       /All \d{3,} files are embedded, .* acorn, .*csv-parse, .*sax, uplot, .*yaml\./,
     );
   }
