@@ -185,19 +185,21 @@ export class ChannelBus extends ReconnectingDriver {
     }
   }
 
+  /** Returns how many frames came, or a whole batch if it had to stop. */
   #drain(channel: AdapterChannel): number {
-    let arrivals = 0;
+    let [arrivals, notices] = [0, 0];
     this.#guarded(() => {
       channel.read((arrival) => {
         this.#accept(arrival);
-        if (arrival !== "status") arrivals++;
-        return arrivals < BATCH && this.#channel === channel;
+        if (arrival === "status") notices++;
+        else arrivals++;
+        return arrivals + notices < BATCH && this.#channel === channel;
       });
       const now = systemClock.now();
       if (arrivals) this.#activeAt = now;
       if (now >= this.#healthDue && this.#channel === channel) this.#checkHealth(channel, now);
     });
-    return arrivals;
+    return arrivals + notices < BATCH ? arrivals : BATCH;
   }
 
   #accept(arrival: Arrival): void {
