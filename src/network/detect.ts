@@ -132,7 +132,10 @@ async function tryTuning(
   return await unless(unsupported, master.tune(tuning).then(() => true)) ?? false;
 }
 
-/** The bus counts as silent only if it was listened to at every rate. */
+/**
+ * The bus counts as silent only if it was listened to at every rate, without a break, an error or a
+ * frame that could not be read.
+ */
 async function listen(
   context: Context,
 ): Promise<{ heard: number[]; silent: boolean; listened: boolean }> {
@@ -141,9 +144,14 @@ async function listen(
   let [listened, noise] = [0, false];
   const listenAt = async (bitrate: number): Promise<void> => {
     const enough = new AbortController();
-    const stop = master.subscribe(({ error }) => error ? noise = true : enough.abort());
+    const { dropped } = master.link();
+    const stops = [
+      master.subscribe(({ error }) => error ? noise = true : enough.abort()),
+      master.onLink(() => noise = true),
+    ];
     await sleep(master.clock, LISTEN_MS, enough.signal);
-    stop();
+    for (const stop of stops) stop();
+    noise ||= master.link().dropped > dropped;
     if (enough.signal.aborted) heard.push(bitrate);
   };
   for (const [i, bitrate] of usableRates(context).entries()) {

@@ -141,3 +141,17 @@ rigTest(
     assert.match(rig.warnings[0], /Node 5 failed the read of 1000:0/);
   },
 );
+
+for (
+  const [what, happen] of Object.entries({
+    "the adapter was away": ({ bus }) => (bus.announce("down", "gone"), bus.announce("ok", "back")),
+    "frames came that could not be read": ({ bus }) => bus.dropped++,
+  })
+) {
+  rigTest(`detection does not take a bus for silent if ${what}`, [], async (rig) => {
+    const rates: number[] = [];
+    rig.bus.onSend = () => void rates.push(rig.bus.bitrate);
+    rig.clock.after(1500, () => happen(rig));
+    assert.deepEqual([(await rig.net.detect()).untried.length, rates], [9, []]);
+  });
+}
