@@ -23,10 +23,10 @@ Deno.test("a serial adapter is set up, carries frames through noise, and is clos
     await bus.send(frame("710#R1"));
     for (const text of ["\0\xff?t19", "01AA\rt1904AA\r", "t12t19", "11BB\r"]) pty.write(text);
     await until(() => bus.frames.length === 2);
-    assert.deepEqual([bus.frames, bus.link().dropped], [["190#AA", "191#BB"], 1]);
+    assert.deepEqual([bus.frames, bus.link().dropped], [["190#AA", "191#BB"], 2]);
   }
-  await until(() => commands.length === 8);
-  assert.deepEqual(commands, ["C", "C", "V", "S6", "O", "t61084000100000000000", "r7101", "C"]);
+  await until(() => commands.length === 10);
+  assert.deepEqual(commands.join(" "), "C C V S6 O F V t61084000100000000000 r7101 C");
 });
 
 Deno.test("an adapter that answers runs at 800 kbit/s, and a refused rate leaves the old one in force", async () => {

@@ -36,6 +36,14 @@ export function decodeSlcan(line: string): Frame | undefined {
   return { id, data, ...extended && { extended }, ...remote && { remote } };
 }
 
+/** The start of a frame, or hex digits alone: the end of one, or a CAN FD frame. */
+const FRAGMENT = /^[tTrR]|[tTrR][\dA-Fa-f]{3}|^[\dA-Fa-f]+[zZ]?$/;
+
+/** Whether a line shows that a frame was lost. `decoded` says that it ends in a whole one. */
+export function hasFragment(line: string, decoded: boolean): boolean {
+  return FRAGMENT.test(decoded ? line.slice(0, line.search(FRAME)) : line);
+}
+
 /** Cuts a byte stream into lines. A bell, the adapter's "no", ends a line as well. */
 export class SlcanLines {
   #rest = "";

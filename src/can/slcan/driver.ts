@@ -1,5 +1,5 @@
 /** A serial CAN adapter as a bus. */
-import { systemClock } from "../../base/clock.ts";
+import { type Cancel, systemClock } from "../../base/clock.ts";
 import { BusError } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
 import { doubtfulRate, noAcknowledgement, noListenOnly } from "../bus.ts";
@@ -7,13 +7,21 @@ import type { Frame } from "../frame.ts";
 import type { Link, LinkEvent, Tuning } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
-import { decodeSlcan, DOUBTFUL_RATE, encodeSlcan, SLCAN_RATES, SlcanLines } from "./codec.ts";
+import {
+  decodeSlcan,
+  DOUBTFUL_RATE,
+  encodeSlcan,
+  hasFragment,
+  SLCAN_RATES,
+  SlcanLines,
+} from "./codec.ts";
 import { Dialogue } from "./dialogue.ts";
 import { SerialPort } from "./serial_port.ts";
 
-/** A classic frame that is cut or garbled, or a CAN FD frame. */
-const UNREADABLE_FRAME = /^[tTrR]|^[dDbB][\dA-Fa-f]{4,}$/;
 const UNPLUGGED = "the adapter was unplugged";
+const HUNG = "the adapter has stopped responding; unplug it and plug it in again";
+/** While frames come, the adapter is asked this often whether it has lost any. */
+const OVERRUN_CHECK_MS = 250;
 
 export interface SlcanOptions extends Tuning {
   baud?: number;
@@ -26,11 +34,10 @@ export class SlcanBus extends ReconnectingDriver {
     write: (frame) => !this.#configuring && this.#dialogue.offer(encodeSlcan(frame)),
     stalled: () => {
       const { full } = this.#dialogue;
-      this.#port?.abandon();
       this.#dialogue.forgetFrames();
-      if (!full) return this.unusable("the adapter takes no more data");
+      if (!full) return this.unusable(HUNG);
       // It would go on trying, and deliver stale requests to whoever is plugged in next.
-      this.#withdrawing = this.#configure(this.#tuning).catch(() => {});
+      this.#withdrawing = this.#reopen();
       return noAcknowledgement(this.name);
     },
   });
@@ -40,12 +47,24 @@ export class SlcanBus extends ReconnectingDriver {
   #configuring = false;
   #withdrawing: Promise<void> | undefined;
   #acceptsListenOnly: boolean | undefined;
+  #overrunTimer: Cancel | undefined;
+  #overrunCheck: Promise<void> | undefined;
+  #hasHeard = false;
+  readonly #warn: ((event: LinkEvent) => void) | undefined;
+  /** An open channel outlasts this process, and would go on acknowledging or sending. */
+  readonly #closeChannel = (): void => void this.#port?.write("C\r");
 
-  private constructor(path: string, { baud = 115200, ...tuning }: SlcanOptions) {
+  private constructor(
+    path: string,
+    { baud = 115200, ...tuning }: SlcanOptions,
+    warn?: (event: LinkEvent) => void,
+  ) {
     super(`slcan:${path}`);
     this.#path = path;
     this.#baud = baud;
     this.#tuning = tuning;
+    this.#warn = warn;
+    addEventListener("unload", this.#closeChannel);
   }
 
   static async open(
@@ -53,7 +72,7 @@ export class SlcanBus extends ReconnectingDriver {
     options: SlcanOptions,
     onLink?: (event: LinkEvent) => void,
   ): Promise<SlcanBus> {
-    const bus = new SlcanBus(path, options);
+    const bus = new SlcanBus(path, options, onLink);
     const cancel = onLink && bus.onLink(onLink);
     try {
       await bus.connect();
@@ -97,10 +116,12 @@ export class SlcanBus extends ReconnectingDriver {
 
   protected disconnect(error: Error): Promise<void> | undefined {
     const port = this.#port;
+    this.#closeChannel();
     this.#port = undefined;
+    this.#overrunTimer?.();
+    this.#overrunTimer = undefined;
     this.#queue.fail(error);
-    port?.abandon();
-    port?.write("C\r");
+    this.#dialogue.fail(error);
     return port?.close();
   }
 
@@ -118,7 +139,7 @@ export class SlcanBus extends ReconnectingDriver {
     try {
       await this.#configure({ bitrate, listenOnly });
     } catch (error) {
-      if (!this.outage) await this.#configure(this.#tuning);
+      if (!this.outage) await this.#reopen();
       throw error;
     }
   }
@@ -126,13 +147,21 @@ export class SlcanBus extends ReconnectingDriver {
   override async close(): Promise<void> {
     await this.#queue.settle();
     await this.#withdrawing;
+    const doubtful = !this.closed && this.#dialogue.mute && !this.#hasHeard;
     await super.close();
+    removeEventListener("unload", this.#closeChannel);
+    if (!doubtful) return;
+    const text =
+      `Nothing has come from ${this.#path}: check that it is the port of an slcan adapter, ` +
+      `and add ?baud= to --bus if that does not run at ${this.#baud} baud`;
+    this.#warn?.({ state: this.state, text });
   }
 
   #newDialogue(): Dialogue {
     return new Dialogue(systemClock, {
       write: (text) => this.#port?.write(text) ?? false,
-      onTaken: () => this.#queue.resume(),
+      onReady: () => this.#queue.resume(),
+      stalled: () => this.unusable(this.#port ? HUNG : UNPLUGGED),
     });
   }
 
@@ -149,15 +178,20 @@ export class SlcanBus extends ReconnectingDriver {
     if (listenOnly && canListenOnly === false) throw noListenOnly(this.name);
   }
 
+  /** Opens the channel anew as it was. If that fails, nobody knows what the adapter is set to. */
+  #reopen(): Promise<void> {
+    return this.#configure(this.#tuning).catch(() => this.lost(HUNG, HUNG));
+  }
+
   async #configure(tuning: Tuning): Promise<void> {
     const { bitrate, listenOnly } = tuning;
     const dialogue = this.#dialogue;
     this.#configuring = true;
     try {
-      this.#port?.abandon();
+      await this.#overrunCheck;
       await dialogue.closeChannel();
       this.#vet(tuning);
-      if (bitrate && await dialogue.ask(`S${SLCAN_RATES.indexOf(bitrate)}`) === false) {
+      if (bitrate && !await dialogue.ask(`S${SLCAN_RATES.indexOf(bitrate)}`) && dialogue.answers) {
         throw this.#refusal(formatBitrate(bitrate));
       }
       this.#vet(tuning);
@@ -167,6 +201,8 @@ export class SlcanBus extends ReconnectingDriver {
       }
       if (listenOnly) this.#acceptsListenOnly = Boolean(opened);
       this.#vet(tuning);
+      // What its flags show now dates from before.
+      await dialogue.overran();
     } finally {
       this.#configuring = false;
     }
@@ -176,10 +212,23 @@ export class SlcanBus extends ReconnectingDriver {
 
   #receive(line: string, bell: boolean): void {
     const frame = bell ? undefined : decodeSlcan(line);
-    if (frame) {
-      frame.time = systemClock.now() / 1000;
-      this.#queue.heard(frame);
-      this.deliver(frame);
-    } else if (!this.#dialogue.hear(line, bell) && UNREADABLE_FRAME.test(line)) this.dropped++;
+    if (!frame && this.#dialogue.hear(line, bell)) return;
+    // Opening the port, or closing the channel, may cut into a line.
+    if (!this.#configuring && hasFragment(line, Boolean(frame))) this.dropped++;
+    if (!frame) return;
+    frame.time = systemClock.now() / 1000;
+    this.#hasHeard = true;
+    this.#overrunTimer ??= systemClock.after(OVERRUN_CHECK_MS, () => {
+      if (this.#configuring) this.#overrunTimer = undefined;
+      else this.#overrunCheck = this.#checkOverrun();
+    });
+    this.#queue.heard(frame);
+    this.deliver(frame);
+  }
+
+  /** The adapter does not say how many frames an overrun cost: at least one. */
+  async #checkOverrun(): Promise<void> {
+    if (await this.#dialogue.overran().catch(() => false)) this.dropped++;
+    this.#overrunTimer = undefined;
   }
 }

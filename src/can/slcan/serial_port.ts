@@ -1,4 +1,5 @@
 /** A serial port that carries commands as text, on Linux and Windows. */
+import { type Cancel, systemClock } from "../../base/clock.ts";
 import { UsageError } from "../../base/errors.ts";
 import { list } from "../../base/text.ts";
 import { openComPort } from "./com_port.ts";
@@ -6,6 +7,7 @@ import type { SerialDevice, SerialEvents } from "./serial_device.ts";
 import { openTty } from "./tty.ts";
 
 const BAUD_RATES = [57600, 115200, 230400, 460800, 500000, 921600, 1000000, 2000000, 3000000];
+const RETRY_MS = 5;
 
 export interface SerialOptions extends Omit<SerialEvents, "onBytes"> {
   baud: number;
@@ -16,6 +18,7 @@ export class SerialPort {
   readonly #device: SerialDevice;
   readonly #encoder = new TextEncoder();
   #unwritten = new Uint8Array(0);
+  #retry: Cancel | undefined;
 
   constructor(path: string, { baud, onText, ...events }: SerialOptions) {
     if (!BAUD_RATES.includes(baud)) {
@@ -27,22 +30,27 @@ export class SerialPort {
   }
 
   /**
-   * Writes one command; false if the port has no room for all of it yet. The caller then offers the
-   * same command again, and the rest of it is written.
+   * Takes a command whole, or not at all while the one before is still waiting for room. Half a
+   * frame and the next command could make another frame, as `C` is a hex digit.
    */
   write(command: string): boolean {
-    const bytes = this.#unwritten.length ? this.#unwritten : this.#encoder.encode(command);
-    const written = this.#device.write(bytes);
-    if (written > 0) this.#unwritten = bytes.subarray(written);
-    return written === bytes.length;
-  }
-
-  /** Forgets a command that was only partly written. */
-  abandon(): void {
-    this.#unwritten = new Uint8Array(0);
+    if (!this.#flush()) return false;
+    this.#unwritten = this.#encoder.encode(command);
+    this.#flush();
+    return true;
   }
 
   close(): Promise<void> {
+    this.#retry?.();
     return this.#device.close();
+  }
+
+  #flush(): boolean {
+    if (!this.#unwritten.length) return true;
+    this.#retry?.();
+    this.#unwritten = this.#unwritten.subarray(this.#device.write(this.#unwritten));
+    if (!this.#unwritten.length) return true;
+    this.#retry = systemClock.after(RETRY_MS, () => this.#flush());
+    return false;
   }
 }
