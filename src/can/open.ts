@@ -70,16 +70,26 @@ export interface OpenOptions {
   onLink?(event: LinkEvent): void;
 }
 
-/** The settings of a kernel interface, which outlast this process; nothing for any other adapter. */
-export async function lastingSettings(spec: BusSpec): Promise<Tuning | undefined> {
-  if (spec.kind !== "socketcan") return undefined;
-  return (await import("./socketcan/link_control.ts")).readSettings(spec.name);
+/** The settings of a kernel interface, which outlast this process. */
+export interface LastingSettings {
+  /** Nothing for an interface that is virtual or gone. */
+  read(): Tuning | undefined;
+  restore(settings: Tuning): void;
 }
 
-/** Gives a kernel interface these settings again. */
-export async function restoreSettings({ name }: BusSpec, settings: Tuning): Promise<void> {
-  if ((await import("./socketcan/link_control.ts")).restoreController(name, settings)) return;
-  throw new BusError(`${name} could not be set as it was before; run "cantrip recover"`);
+/** Nothing for any other adapter. */
+export async function lastingSettings(
+  { kind, name }: BusSpec,
+): Promise<LastingSettings | undefined> {
+  if (kind !== "socketcan") return undefined;
+  const { readSettings, restoreController } = await import("./socketcan/link_control.ts");
+  return {
+    read: () => readSettings(name),
+    restore(settings): void {
+      if (restoreController(name, settings)) return;
+      throw new BusError(`${name} could not be set as it was before; run "cantrip recover"`);
+    },
+  };
 }
 
 /** Drivers are loaded on demand, so that only the one in use needs its system calls. */

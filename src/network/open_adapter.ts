@@ -9,7 +9,13 @@ import { formatBitrate } from "../base/numbers.ts";
 import type { Bus } from "../can/bus.ts";
 import { keysOf } from "../can/bus_identity.ts";
 import type { Tuning } from "../can/link.ts";
-import { type AdapterSpec, lastingSettings, openAdapter, restoreSettings } from "../can/open.ts";
+import {
+  type AdapterSpec,
+  type BusSpec,
+  type LastingSettings,
+  lastingSettings,
+  openAdapter,
+} from "../can/open.ts";
 import type { JournalEntry } from "../change/journal/format.ts";
 import { Journal, type OtherPage } from "../change/journal/journal.ts";
 import type { Page } from "../change/journal/page.ts";
@@ -34,11 +40,10 @@ export async function openWithJournal(
   spec: AdapterSpec,
   { listenOnly = false, searching, dryRun, warn }: AdapterOptions,
 ): Promise<JournalledAdapter> {
-  const journalOf = async (): Promise<Journal> =>
-    new Journal(spec.name, { folders: journalFolders(), keys: await keysOf(spec) });
   const open = (asked: AdapterSpec): Promise<Bus> =>
     openAdapter(asked, { listenOnly, onLink: ({ text }) => warn(text) });
-  const found = spec.bitrate || listenOnly ? await lastingSettings(spec) : undefined;
+  const settings = spec.bitrate || listenOnly ? await lastingSettings(spec) : undefined;
+  const found = settings?.read();
   const { name, bitrate = found?.bitrate } = spec;
   if (dryRun && spec.kind === "socketcan") {
     if (found && bitrate && bitrate !== found.bitrate) {
@@ -46,20 +51,20 @@ export async function openWithJournal(
         `A dry run leaves ${name} as it is; a real one would set it to ${formatBitrate(bitrate)}`,
       );
     }
-    return { bus: await open({ ...spec, bitrate: undefined }), journal: await journalOf() };
+    return { bus: await open({ ...spec, bitrate: undefined }), journal: await journalOf(spec) };
   }
-  if (!found) {
-    const [bus, journal] = [await open(spec), await journalOf()];
+  if (!settings || !found) {
+    const [bus, journal] = [await open(spec), await journalOf(spec)];
     if (spec.bitrate && !dryRun) forget(journal, trialsIn(journal));
     return { bus, journal };
   }
-  const journal = await journalOf();
+  const journal = await journalOf(spec);
   // What a command that is still going owes, this one owes too: the last to end puts it back.
   const trials = trialsIn(journal).filter(({ alive }) => alive || spec.bitrate);
   const before = settingsBefore(trials, found);
   const asked = { bitrate, listenOnly };
   const keepsNothing = listenOnly && !searching;
-  const loan = new InterfaceLoan(spec, { journal, before, asked, keepsNothing, warn });
+  const loan = new InterfaceLoan(spec, { settings, journal, before, asked, keepsNothing, warn });
   const changes = bitrate !== found.bitrate || listenOnly !== found.listenOnly;
   const announce = (): void => {
     const other = changes && journal.others().find(({ alive }) => alive);
@@ -72,7 +77,22 @@ export async function openWithJournal(
   const bus = await open(spec).catch((error) => (loan.forget(), Promise.reject(error)));
   forget(journal, trials);
   loan.awaitTraffic(bus);
-  return { bus, journal, restore: () => loan.end() };
+  const atExit = (): void => loan.endAtExit();
+  addEventListener("unload", atExit);
+  const restore = (): Promise<void> => {
+    removeEventListener("unload", atExit);
+    return Promise.try(() => loan.end());
+  };
+  return { bus, journal, restore };
+}
+
+/** Whether a killed command has left a kernel interface changed. Opening with a rate takes that over. */
+export async function isLeftChanged(spec: BusSpec): Promise<boolean> {
+  return spec.kind === "socketcan" && trialsIn(await journalOf(spec)).some(({ alive }) => !alive);
+}
+
+async function journalOf(spec: AdapterSpec): Promise<Journal> {
+  return new Journal(spec.name, { folders: journalFolders(), keys: await keysOf(spec) });
 }
 
 function otherPages(journal: Journal): OtherPage[] {
@@ -117,6 +137,7 @@ function owesTheSame(theirs: JournalEntry | undefined, ours: JournalEntry | unde
 }
 
 interface LoanTerms {
+  settings: LastingSettings;
   journal: Journal;
   before: Tuning;
   asked: Tuning;
@@ -184,6 +205,7 @@ class InterfaceLoan {
 
   forget(): void {
     this.#page?.finish();
+    this.#page = undefined;
   }
 
   /** Whether another command still needs the interface as it is. */
@@ -196,21 +218,33 @@ class InterfaceLoan {
       this.forget();
     } else {
       this.#page?.leave();
+      this.#page = undefined;
       warn(`${journal.describe(other)}; afterwards, "cantrip recover" puts the interface back`);
     }
     return true;
   }
 
-  async end(): Promise<void> {
-    const { journal, before, asked, keepsNothing, warn } = this.#terms;
-    const now = this.#page && await lastingSettings(this.#spec);
+  /** For `Deno.exit()`. What lies on top of it must be undone first, which only `recover` can do. */
+  endAtExit(): void {
+    const { journal, warn } = this.#terms;
+    if (journal.own.some((page) => page !== this.#page && page.entries.length)) return;
+    try {
+      this.end();
+    } catch (error) {
+      warn(messageOf(error));
+    }
+  }
+
+  end(): void {
+    const { settings, journal, before, asked, keepsNothing, warn } = this.#terms;
+    const now = this.#page && settings.read();
     if (!now) return this.forget();
     // Another rate is one that was detected, or set on purpose.
     const back = keepsNothing || (this.#owesRate && now.bitrate === asked.bitrate);
     const disturbs = back || now.listenOnly !== before.listenOnly;
     if (disturbs && journal.exclusively(() => this.#leaveToOthers())) return;
     const wanted = back ? { ...before, down: before.down || now.down } : now;
-    await restoreSettings(this.#spec, { ...wanted, listenOnly: before.listenOnly });
+    settings.restore({ ...wanted, listenOnly: before.listenOnly });
     this.forget();
     if (!back || keepsNothing || !asked.bitrate) return;
     const state = before.down || !before.bitrate

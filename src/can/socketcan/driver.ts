@@ -3,7 +3,7 @@ import { systemClock } from "../../base/clock.ts";
 import { BusError } from "../../base/errors.ts";
 import { busOff, noAcknowledgement } from "../bus.ts";
 import type { Frame } from "../frame.ts";
-import { ERRNO, errorText, libc, watchDescriptor } from "../libc.ts";
+import { cString, ERRNO, errorText, libc, watchDescriptor } from "../libc.ts";
 import type { Link, Tuning } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
@@ -39,6 +39,8 @@ export class SocketCanBus extends ReconnectingDriver {
   #model: Controller | undefined;
   #restarting: Promise<void> | undefined;
   #hasListened = false;
+  /** The kernel's number for the interface, once settings have been named for it. */
+  #tunedIndex: number | undefined;
 
   static open(name: string, tuning: Tuning = {}): SocketCanBus {
     const bus = new SocketCanBus(name);
@@ -51,6 +53,7 @@ export class SocketCanBus extends ReconnectingDriver {
       }
       bus.#model = readController(name);
       tuneController(name, tuning);
+      bus.#tunedIndex = bus.#index();
     }
     bus.connect({ ours: true });
     return bus;
@@ -61,6 +64,7 @@ export class SocketCanBus extends ReconnectingDriver {
   }
 
   protected connect({ ours = false } = {}): void {
+    if (!ours) this.#tuneIfReplugged();
     const fd = openCanSocket(this.name);
     const socket = this.#socket = new RawSocket(fd);
     const controller = readController(this.name);
@@ -132,6 +136,7 @@ export class SocketCanBus extends ReconnectingDriver {
     if (tuning.down) return this.#leaveDown(tuning);
     try {
       tuneController(this.name, tuning, this.#model);
+      this.#tunedIndex = this.#index();
     } finally {
       try {
         if (!this.closed) this.connect({ ours: true });
@@ -141,7 +146,24 @@ export class SocketCanBus extends ReconnectingDriver {
     }
   }
 
+  #index(): number {
+    return libc().if_nametoindex(cString(this.name));
+  }
+
+  /**
+   * An adapter that is plugged in again is a new interface, down and without a rate. One that has
+   * only been stopped keeps its number, and is left to whoever stopped it.
+   */
+  #tuneIfReplugged(): void {
+    const index = this.#index();
+    if (!this.#tunedIndex || index === this.#tunedIndex || tuningObstacle(this.name)) return;
+    const { bitrate, listenOnly } = this.#traits;
+    this.#tunedIndex = index;
+    tuneController(this.name, { bitrate, listenOnly });
+  }
+
   #leaveDown(tuning: Tuning): void {
+    this.#tunedIndex = undefined;
     const restored = restoreController(this.name, tuning);
     const { bitrate, timing, listenOnly } = readController(this.name) ?? {};
     this.#traits = { ...this.#traits, bitrate, timing, listenOnly: listenOnly || undefined };

@@ -1,7 +1,15 @@
+import { formatBitrate } from "../../base/numbers.ts";
 import { capitalize } from "../../base/text.ts";
+import { type BusSpec, lastingSettings, parseBusSpec } from "../../can/open.ts";
 import { discard, previewRecovery, recover } from "../../change/recover.ts";
-import { describeRecovery, joinReports } from "../../change/undo/report.ts";
+import {
+  describeRecovery,
+  emptyReport,
+  joinReports,
+  type UndoReport,
+} from "../../change/undo/report.ts";
 import { ControllerJournal } from "../../network/controller/journal.ts";
+import { isLeftChanged } from "../../network/open_adapter.ts";
 import type { Session } from "../../network/session.ts";
 import { notify } from "../../terminal/screen.ts";
 import { open } from "../connection.ts";
@@ -18,7 +26,10 @@ export function addRecover(program: Program): void {
       const controllers = new ControllerJournal(busOf(globals));
       interruption();
       if (!dryRun && !forget) return await recoverAll(globals, controllers);
-      await using session = await open(globals, { dryRun });
+      // Naming the rate would put back what is to be forgotten.
+      const spec = parseBusSpec(busOf(globals));
+      const bus = !dryRun && await isLeftChanged(spec) ? spec.name : globals.bus;
+      await using session = await open({ ...globals, bus }, { dryRun });
       const { operator } = session.context;
       const vents = controllers.steps();
       const onBus = await previewRecovery(session);
@@ -52,14 +63,30 @@ function nothing(globals: Globals, { context }: Session): void {
   output(globals, { recovered: false }, `Nothing to recover on ${context.master.link().name}`);
 }
 
+/** With a rate named, the session has taken over what was owed to the interface, and pays at its end. */
+async function putBack({ net }: Session, spec: BusSpec): Promise<UndoReport> {
+  await net.close();
+  if (await isLeftChanged(spec)) throw new Failed();
+  const { bitrate, listenOnly, down } = (await lastingSettings(spec))?.read() ?? {};
+  const state = [
+    bitrate && `at ${formatBitrate(bitrate)}`,
+    listenOnly && "listen-only",
+    down && "down",
+  ];
+  return { ...emptyReport(), undone: [`adapter: now ${state.filter(Boolean).join(", ")}`] };
+}
+
 /** The pressure goes first, and whether or not the bus can be opened. */
 async function recoverAll(globals: Globals, controllers: ControllerJournal): Promise<void> {
   const vented = await controllers.vent();
   const elsewhere = vented ? undefined : controllers.notice();
   if (elsewhere) notify(elsewhere, "yellow");
   try {
+    const spec = parseBusSpec(busOf(globals));
+    const takesOver = spec.bitrate && await isLeftChanged(spec);
     await using session = await open(globals);
-    const reports = [vented, await recover(session)].filter((report) => report !== undefined);
+    const reports = [vented, await recover(session), takesOver && await putBack(session, spec)]
+      .filter((report) => typeof report === "object");
     if (!reports.length) return nothing(globals, session);
     const recovery = joinReports(reports);
     if (recovery.pending.length) {
