@@ -153,7 +153,7 @@ Deno.test("a port from which nothing comes is named as the likely cause", async 
   using folder = scratch();
   await using rig = plug(() => "");
   const { stderr } = await cantrip(`read 5 1000:0 --bus slcan:${rig.pty.path}@125k`, { folder });
-  assert.match(stderr, /Nothing has come from .* add \?baud= to --bus/);
+  assert.match(stderr, /No answer or frame came from .* add \?baud= to --bus/);
 });
 
 Deno.test("Deno.exit() takes a serial adapter off the bus", async () => {

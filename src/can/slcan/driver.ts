@@ -152,7 +152,7 @@ export class SlcanBus extends ReconnectingDriver {
     removeEventListener("unload", this.#closeChannel);
     if (!doubtful) return;
     const text =
-      `Nothing has come from ${this.#path}: check that it is the port of an slcan adapter, ` +
+      `No answer or frame came from ${this.#path}: check that it is the port of an slcan adapter, ` +
       `and add ?baud= to --bus if that does not run at ${this.#baud} baud`;
     this.#warn?.({ state: this.state, text });
   }
