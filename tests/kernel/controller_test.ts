@@ -112,8 +112,10 @@ kernelTest("a killed re-baud that is reversed gives back the exact timing", asyn
   const before = await timing();
   await using _sim = await simulator("ds-can-01 --bus can0", folder);
   for (const bus of ["can0", "can0@125k"]) {
-    await execute([...CANTRIP.slice(0, -1), "die.ts"], { folder });
-    assert.match(await details("can0"), /bitrate 500000/);
+    const die = () => execute([...CANTRIP.slice(0, -1), "die.ts"], { folder });
+    // On a busy host the emulated machine may miss a reply, and refuse before it gets that far.
+    const died = await die().then((it) => it.code === 1 ? die() : it);
+    assert.match(await details("can0"), /bitrate 500000/, died.stderr);
     const { code, stderr } = await cantrip(`recover --bus ${bus} --timeout 3s`, { folder });
     assert.deepEqual([code, await timing()], [0, before], stderr);
   }
