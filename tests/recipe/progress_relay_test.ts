@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ProgressRelay } from "../../src/recipe/sandbox/progress_relay.ts";
+import { ProgressRelay } from "../../src/recipe/sandbox/host/progress_relay.ts";
 import { type Rig, rigTest, unit } from "../support/rig.ts";
 
 const NODES = [unit("standard-node", { node: 5 })];

@@ -1,16 +1,22 @@
 /** What a sandbox may call. Its arguments are checked here, because a recipe can send anything. */
-import type { Cancel } from "../../base/clock.ts";
-import { UsageError } from "../../base/errors.ts";
-import * as v from "../../base/files/valibot.ts";
-import { MAX_COB_ID } from "../../canopen/cob_id.ts";
-import { NMT_COMMANDS } from "../../canopen/nmt.ts";
-import { FLEET_PLAN, IDENTITY, PROGRESS, state, whole } from "../../change/journal/fleet_schema.ts";
-import { COMPARISON } from "../../device/check/comparison_schema.ts";
-import type { Manifold } from "../../device/check/controller.ts";
-import type { NetworkBackend } from "../../network/network.ts";
+import type { Cancel } from "../../../base/clock.ts";
+import { UsageError } from "../../../base/errors.ts";
+import * as v from "../../../base/files/valibot.ts";
+import { MAX_COB_ID } from "../../../canopen/cob_id.ts";
+import { NMT_COMMANDS } from "../../../canopen/nmt.ts";
+import {
+  FLEET_PLAN,
+  IDENTITY,
+  PROGRESS,
+  state,
+  whole,
+} from "../../../change/journal/fleet_schema.ts";
+import { COMPARISON } from "../../../device/check/comparison_schema.ts";
+import type { Manifold } from "../../../device/check/controller.ts";
+import type { NetworkBackend } from "../../../network/network.ts";
 import { OpenCalls } from "./open_calls.ts";
 import { ProgressRelay } from "./progress_relay.ts";
-import type { ToSandbox } from "./protocol.ts";
+import type { ToSandbox } from "../protocol.ts";
 
 const { array, boolean, literal, number, object, optional } = v;
 const MAX_SUBSCRIPTIONS = 10_000;

@@ -1,9 +1,9 @@
 import { nextTick } from "node:process";
-import { CantripError } from "../../base/errors.ts";
-import { TextBuffer } from "../../base/text_buffer.ts";
-import type { Link } from "../../can/link.ts";
-import { encodeLine } from "./lines.ts";
-import { MAX_LINE, type ToSandbox } from "./protocol.ts";
+import { CantripError } from "../../../base/errors.ts";
+import { TextBuffer } from "../../../base/text_buffer.ts";
+import type { Link } from "../../../can/link.ts";
+import { encodeLine } from "../lines.ts";
+import { MAX_LINE, type ToSandbox } from "../protocol.ts";
 
 const MAX_BACKLOG = 2 * MAX_LINE;
 

@@ -1,8 +1,8 @@
 /** Tells a sandbox how far its long transfers have come. */
-import type { Clock } from "../../base/clock.ts";
-import { CancelledError } from "../../base/errors.ts";
-import type { TransferOptions } from "../../canopen/master.ts";
-import type { ToSandbox } from "./protocol.ts";
+import type { Clock } from "../../../base/clock.ts";
+import { CancelledError } from "../../../base/errors.ts";
+import type { TransferOptions } from "../../../canopen/master.ts";
+import type { ToSandbox } from "../protocol.ts";
 
 /** A message for each segment would fill the pipe of a recipe that is busy. */
 const INTERVAL_MS = 50;

@@ -1,9 +1,9 @@
 /** The transactions and loans that a sandbox has open, by the numbers that it knows them by. */
-import { UsageError } from "../../base/errors.ts";
-import type { Master } from "../../canopen/master.ts";
-import type { Backend, FleetTransaction } from "../../change/fleet_services.ts";
-import type { Loan } from "../../device/transactions.ts";
-import { RUN } from "./protocol.ts";
+import { UsageError } from "../../../base/errors.ts";
+import type { Master } from "../../../canopen/master.ts";
+import type { Backend, FleetTransaction } from "../../../change/fleet_services.ts";
+import type { Loan } from "../../../device/transactions.ts";
+import { RUN } from "../protocol.ts";
 
 const MAX_OPEN = 10_000;
 
