@@ -26,6 +26,8 @@ export interface Link {
   state: BusState;
   /** Bits per second, where known. */
   bitrate?: number;
+  /** The baud rate of a serial adapter's port, where that is not the usual one. */
+  baud?: number;
   /** How a kernel interface divides each bit. */
   timing?: BitTiming;
   /** It neither sends nor acknowledges. */
@@ -77,4 +79,9 @@ export interface Adapter {
   keepsRate?: boolean;
   /** What may stand in the way of using it. */
   note?: string;
+}
+
+/** The text of `--bus` for the same adapter at this bit rate. */
+export function busAt({ name, baud }: Pick<Link, "name" | "baud">, bitrate: number): string {
+  return `${name}@${bitrate / 1000}k${baud ? `?baud=${baud}` : ""}`;
 }

@@ -2,6 +2,7 @@
 import { BusError } from "../base/errors.ts";
 import { parseDuration } from "../base/numbers.ts";
 import { NoListenOnly } from "../can/bus.ts";
+import { busAt } from "../can/link.ts";
 import { parseBusSpec } from "../can/open.ts";
 import type { Operator } from "../device/operator.ts";
 import { openSession, type Session, type SessionOptions } from "../network/session.ts";
@@ -9,7 +10,7 @@ import { unfinishedNotices } from "../network/unfinished.ts";
 import { askOnStdin, terminalOperator } from "../terminal/operator.ts";
 import { notify } from "../terminal/screen.ts";
 import { StdinLines } from "../terminal/stdin_lines.ts";
-import { interrupted } from "./interruption.ts";
+import { interrupted, tidyUpAtSignals } from "./interruption.ts";
 import { busOf, type Globals } from "./options.ts";
 
 export const stdin = new StdinLines();
@@ -24,6 +25,7 @@ export async function open(
     Pick<SessionOptions, "listenOnly" | "searching" | "dryRun" | "restraint" | "operator">
   > = {},
 ): Promise<Session & AsyncDisposable> {
+  if (parseBusSpec(busOf(globals)).kind !== "sim") tidyUpAtSignals();
   const session = await openSession(busOf(globals), {
     operator: operatorFor(globals),
     profiles: globals.profile,
@@ -57,15 +59,15 @@ export async function connectToSearch(globals: Globals): Promise<Session & Async
   // Without a rate, a kernel interface is opened as it is.
   const setsRate = kind === "socketcan" ? bitrate : kind !== "sim" && kind !== "socketcand";
   if (!setsRate) return await connect(globals);
-  const baud = spec.kind === "slcan" && spec.baud ? `?baud=${spec.baud}` : "";
-  const named = bitrate ? globals : { ...globals, bus: `${name}@125k${baud}` };
+  const usual = busAt(spec, 125_000);
+  const named = bitrate ? globals : { ...globals, bus: usual };
   const session = await open(named, { listenOnly: true, searching: true }).catch((error) => {
     if (!(error instanceof BusError && error.fault === "other")) throw error;
     if (bitrate || globals.yes) return open(named);
     if (!(error instanceof NoListenOnly)) throw error;
     // Even acknowledging at a guessed rate would disturb the bus.
     throw new BusError(
-      `No rate was tried, as ${name} cannot listen without sending; name one, as in ${name}@125k, ` +
+      `No rate was tried, as ${name} cannot listen without sending; name one, as in ${usual}, ` +
         'or let "scan --detect --yes" transmit at each, which disturbs a running bus',
     );
   });

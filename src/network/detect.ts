@@ -3,6 +3,7 @@ import { sleep } from "../base/clock.ts";
 import { BusError, CancelledError, isSilence, unless } from "../base/errors.ts";
 import { formatBitrate } from "../base/numbers.ts";
 import { list, nodeList } from "../base/text.ts";
+import { busAt, type Link } from "../can/link.ts";
 import { complete, type Context, requireGrants, stopIfCancelled } from "../device/context.ts";
 import { scan, type ScanEntry } from "./scan.ts";
 
@@ -182,17 +183,20 @@ export function describeGaps({ untried, unavailable, couldNotListen }: Detection
 }
 
 /** The finding in sentences, with the cure for stranded nodes. */
-export function describeDetection(detection: Detection, bus: string): string[] {
+export function describeDetection(
+  detection: Detection,
+  link: Pick<Link, "name" | "baud">,
+): string[] {
   const { bitrate, nodes } = detection;
   const gaps = describeGaps(detection);
   if (!bitrate) {
     const where = gaps.length ? "the bit rates that were tried" : "any bit rate";
-    return [`Nothing was found on ${bus} at ${where}`, ...gaps];
+    return [`Nothing was found on ${link.name} at ${where}`, ...gaps];
   }
   const stranded = RATES.filter((rate) => rate !== bitrate).flatMap((rate) => {
     const ids = nodes.filter((it) => it.bitrate === rate).map(({ node }) => node);
     if (!ids.length) return [];
-    const cure = `cantrip run rebaud-fleet --bus ${bus}@${rate / 1000}k --to ${bitrate / 1000}k`;
+    const cure = `cantrip run rebaud-fleet --bus ${busAt(link, rate)} --to ${bitrate / 1000}k`;
     const them = ids.length === 1 ? "it" : "them";
     return [`Stranded at ${formatBitrate(rate)}: ${nodeList(ids)}. To bring ${them} back: ${cure}`];
   });

@@ -6,6 +6,7 @@ import { capitalize, count, list, nodeList } from "../base/text.ts";
 import { restartAdvice } from "../can/bus.ts";
 import { describeErrorFrame } from "../can/error_frame.ts";
 import { wireTime } from "../can/frame.ts";
+import { busAt, type Link } from "../can/link.ts";
 import { LISTEN } from "../canopen/guest/traffic.ts";
 import { complete, type Context } from "../device/context.ts";
 import { conflictText, describeMute, survey } from "../device/survey.ts";
@@ -55,7 +56,7 @@ export async function* diagnose(context: Context): AsyncGenerator<Finding> {
     if (finding.conclusive) return yield problem(finding.text);
   } else if (!frames) {
     const rate = await trafficElsewhere(context);
-    if (rate) return yield problem(wrongRate(name, rate));
+    if (rate) return yield problem(wrongRate(master.link(), rate));
   }
 
   const traffic = await context.traffic(LISTEN.full);
@@ -130,10 +131,8 @@ function* judgeController({ master }: Context, errors: Set<string>): Generator<F
   }
 }
 
-function wrongRate(name: string, rate: number): string {
-  return `Wrong bit rate: the bus runs at ${formatBitrate(rate)}; use --bus ${name}@${
-    rate / 1000
-  }k`;
+function wrongRate(link: Link, rate: number): string {
+  return `Wrong bit rate: the bus runs at ${formatBitrate(rate)}; use --bus ${busAt(link, rate)}`;
 }
 
 /** A serial adapter reports no errors, so through it a running bus at another rate seems silent. */
@@ -153,7 +152,7 @@ async function searchRates(
   symptom: string,
 ): Promise<{ text: string; conclusive?: true }> {
   const { master } = context;
-  const { name, bitrate, listenOnly, fixedRate } = master.link();
+  const { bitrate, listenOnly, fixedRate } = master.link();
   const unsure =
     `${symptom}, from a wrong bit rate or no connection; compare the nodes' rate with the adapter's, and ${WIRING}`;
   if (fixedRate) return { text: unsure };
@@ -166,7 +165,9 @@ async function searchRates(
     const trial = await context.transactions.begin("doctor", "loan");
     const detection = await complete(context, trial, search);
     const { bitrate: found } = detection;
-    if (found && found !== bitrate) return { text: wrongRate(name, found), conclusive: true };
+    if (found && found !== bitrate) {
+      return { text: wrongRate(master.link(), found), conclusive: true };
+    }
     const gaps = describeGaps(detection);
     if (gaps.length) return { text: [unsure, ...gaps].join(". ") };
     return { text: `${symptom}, at any bit rate; ${WIRING}` };

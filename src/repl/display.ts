@@ -69,7 +69,7 @@ export function display(value: unknown, session: Session): string {
     const { nodes } = value as Detection;
     return [
       ...nodes.length ? [formatScan(nodes)] : [],
-      ...describeDetection(value as Detection, session.net.master.link().name),
+      ...describeDetection(value as Detection, session.net.master.link()),
     ].join("\n");
   }
   const text = Deno.inspect(value, {

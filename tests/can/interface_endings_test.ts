@@ -1,4 +1,4 @@
-/** A kernel interface's settings after a kill, `Deno.exit()` and replugging, on a stand-in. */
+/** A kernel interface's settings after a signal, `Deno.exit()` and replugging, on a stand-in. */
 import assert from "node:assert/strict";
 import { join } from "node:path";
 import { ROOT, scratch } from "../support/files.ts";
@@ -21,6 +21,7 @@ function laptop() {
       Deno.renameSync(folder.at("next"), folder.at("can0"));
     },
     run: (words: string, input = "") => execute(command(words), { ...launch, input }),
+    start: (words: string) => new Running(command(words), launch),
     async record(flags: string) {
       const recorder = new Running(command(`record bus.log ${flags}`), launch);
       await recorder.expect(/Recording/);
@@ -50,6 +51,16 @@ Deno.test("Deno.exit() puts the interface back", async () => {
   const { code } = await it.run("repl --bus can0@250k", "Deno.exit(3)\n");
   assert.deepEqual([code, it.settings()], [3, BEFORE]);
   assert.match((await it.run("recover --bus can0")).stdout, /Nothing to recover/);
+});
+
+Deno.test("a signal ends a command that only reads, after the interface is put back", async () => {
+  for (const signal of ["SIGINT", "SIGTERM", "SIGHUP"] as const) {
+    using it = laptop();
+    await using reader = it.start("read 9 1000:0 --bus can0@250k --timeout 60s");
+    await until(() => it.settings().rate === 250_000 && it.settings().up);
+    reader.child.kill(signal);
+    assert.deepEqual([(await reader.child.status).signal, it.settings()], [signal, BEFORE]);
+  }
 });
 
 Deno.test("Deno.exit() in a search leaves the interface listening, for recover", async () => {

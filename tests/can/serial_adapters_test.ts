@@ -47,7 +47,7 @@ Deno.test("through a CANable, doctor and detection send at no other rate unasked
   await using session = await rig.session({ bitrate: 125_000 });
   const detection = await session.net.detect();
   assert.match(
-    describeDetection(detection, "x").join("\n"),
+    describeDetection(detection, { name: "x" }).join("\n"),
     /that were tried\n.*cannot listen without sending.*\n.*cannot try 800 kbit/,
   );
   assert.deepEqual(rig.model.sentAt, []);

@@ -105,9 +105,9 @@ rigTest("on a busy bus, detection transmits only at the rate that it heard", MIX
 rigTest("with consent, detection lists the stranded sensors", MIXED, async ({ net }) => {
   const detection = await net.detect({ transmit: "ask" });
   const { bitrate, nodes } = detection;
-  assert.deepEqual(describeDetection(detection, "can0"), [
+  assert.deepEqual(describeDetection(detection, { name: "slcan:COM3", baud: 921600 }), [
     "The bus runs at 250 kbit/s",
-    "Stranded at 20 kbit/s: node 16. To bring it back: cantrip run rebaud-fleet --bus can0@20k --to 250k",
+    "Stranded at 20 kbit/s: node 16. To bring it back: cantrip run rebaud-fleet --bus slcan:COM3@20k?baud=921600 --to 250k",
   ]);
   assert.deepEqual([bitrate, nodes.map(({ node, bitrate }) => `${node}@${bitrate}`)], [250_000, [
     "1@250000",

@@ -4,7 +4,7 @@ import { BusError } from "../../base/errors.ts";
 import { formatBitrate } from "../../base/numbers.ts";
 import { doubtfulRate, noAcknowledgement, noListenOnly } from "../bus.ts";
 import type { Frame } from "../frame.ts";
-import type { Link, LinkEvent, Tuning } from "../link.ts";
+import { busAt, type Link, type LinkEvent, type Tuning } from "../link.ts";
 import { PacedQueue } from "../paced_queue.ts";
 import { ReconnectingDriver } from "../reconnecting.ts";
 import {
@@ -18,6 +18,7 @@ import {
 import { Dialogue } from "./dialogue.ts";
 import { SerialPort } from "./serial_port.ts";
 
+const USUAL_BAUD = 115200;
 const UNPLUGGED = "the adapter was unplugged";
 const HUNG = "the adapter has stopped responding; unplug it and plug it in again";
 /** While frames come, the adapter is asked this often whether it has lost any. */
@@ -56,7 +57,7 @@ export class SlcanBus extends ReconnectingDriver {
 
   private constructor(
     path: string,
-    { baud = 115200, ...tuning }: SlcanOptions,
+    { baud = USUAL_BAUD, ...tuning }: SlcanOptions,
     warn?: (event: LinkEvent) => void,
   ) {
     super(`slcan:${path}`);
@@ -88,6 +89,7 @@ export class SlcanBus extends ReconnectingDriver {
     const { answers, followsLawicel } = this.#dialogue;
     return {
       bitrate: this.#tuning.bitrate,
+      ...this.#baud !== USUAL_BAUD && { baud: this.#baud },
       listenOnly: this.#tuning.listenOnly || undefined,
       canListenOnly: answers && this.#acceptsListenOnly,
       doubtfulRates: followsLawicel ? undefined : [DOUBTFUL_RATE],
@@ -197,7 +199,9 @@ export class SlcanBus extends ReconnectingDriver {
       this.#vet(tuning);
       const opened = await dialogue.ask(listenOnly ? "L" : "O");
       if (opened === false && !(listenOnly && bitrate)) {
-        throw this.#refusal(bitrate ? "to open" : `to open; name a rate: ${this.name}@125k`);
+        throw this.#refusal(
+          bitrate ? "to open" : `to open; name a rate: ${busAt(this.link(), 125_000)}`,
+        );
       }
       if (listenOnly) this.#acceptsListenOnly = Boolean(opened);
       this.#vet(tuning);

@@ -40,7 +40,7 @@ export function addScan(program: Program): void {
       const detection = await net.detect({
         transmit: globals.yes ?? (Deno.stdin.isTerminal() && "ask"),
       });
-      const sentences = describeDetection(detection, net.master.link().name).join("\n");
+      const sentences = describeDetection(detection, net.master.link()).join("\n");
       const nodes = detection.nodes.map((node) => ({
         ...node,
         stranded: node.bitrate !== detection.bitrate,

@@ -3,6 +3,7 @@ import { BusError, CantripError, LssError, messageOf, UsageError } from "../../b
 import { formatBitrate } from "../../base/numbers.ts";
 import { count, list, table } from "../../base/text.ts";
 import { doubtfulRate } from "../../can/bus.ts";
+import { busAt } from "../../can/link.ts";
 import { LSS_RATES } from "../../canopen/lss/codec.ts";
 import type { Member, Progress, RebaudPlan } from "../../change/journal/fleet_plan.ts";
 import { check, requireGrants, stopIfCancelled } from "../../device/context.ts";
@@ -36,7 +37,11 @@ export async function rebaud(fleet: Fleet, to: number): Promise<Rebauded> {
   }
   const doubtful = doubtfulRates?.find((rate) => rate === to || rate === from);
   if (doubtful) throw doubtfulRate(name, doubtful);
-  if (!from) throw new UsageError(`The present bit rate is not known; name it, as in ${name}@125k`);
+  if (!from) {
+    throw new UsageError(
+      `The present bit rate is not known; name it, as in ${busAt(master.link(), 125_000)}`,
+    );
+  }
   requireGrants(context, "changing the bit rate", ["store", "nmt", "lss", "bitrate"]);
 
   const plan: RebaudPlan = { kind: "rebaud", from, to, members: await findMembers(fleet) };
