@@ -1,4 +1,4 @@
-import { distance } from "npm:fastest-levenshtein@^1.0.16";
+import distance from "npm:leven@^4.1.0";
 import { list } from "./text.ts";
 
 /** A clause such as `; did you mean "alarm.level"?`, or nothing when no name is close. */
