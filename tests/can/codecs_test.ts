@@ -69,6 +69,14 @@ Deno.test("slcan finds the next frame after any noise", async () => {
   );
 });
 
+Deno.test("a remote frame is read with a time stamp, or with the data that a CANable prints", () => {
+  for (const line of ["r7051", "r70514D67", "r705100"]) {
+    assert.deepEqual(decodeSlcan(line), { id: 0x705, data: new Uint8Array(1), remote: true }, line);
+  }
+  assert.deepEqual(decodeSlcan("R0000018530A0B0C")?.data, new Uint8Array(3));
+  assert.equal(decodeSlcan("r1853AA"), undefined);
+});
+
 Deno.test("a damaged frame is no frame", () => {
   for (const line of ["t1232AA", "t1239", "tFFF0", "t12G0"]) {
     assert.equal(decodeSlcan(line), undefined);

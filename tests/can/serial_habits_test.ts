@@ -100,6 +100,36 @@ Deno.test("a frame whose receipt is lost is sent once, and the next one follows"
   assert.deepEqual(lines, ["t0010", "t0020", "V", "t0030"]);
 });
 
+Deno.test("answers stay matched to commands after an adapter was stuck on a frame", async () => {
+  let held: string | undefined;
+  const { clock, dialogue, say, open } = talk((line) => {
+    if (line === "t0020") held = "";
+    const answer = line === "L" ? "\x07" : line === "C" ? "\r" : lawicel(line);
+    if (held === undefined) return answer;
+    held += answer;
+    return "";
+  });
+  await open();
+  const listens = await clock.run(async () => {
+    while (!dialogue.offer("t0010\r")) await sleep(clock, 2);
+    for (let i = 0; i < 500; i++) await sleep(clock, (assert(!dialogue.offer("t0020\r")), 2));
+    clock.after(100, () => {
+      [...String(held)].forEach((letter, i) => clock.after(i, () => say(letter)));
+      clock.after(String(held).length, () => held = undefined);
+    });
+    await dialogue.closeChannel();
+    return await dialogue.ask("L");
+  });
+  assert.equal(listens, false);
+});
+
+Deno.test("an adapter that ignores the question for its version is waited for only once", async () => {
+  const { clock, open } = talk((line) => line === "V" ? "" : lawicel(line));
+  const start = clock.now();
+  assert.equal(await open(), true);
+  assert(clock.now() - start < 1100);
+});
+
 Deno.test("cut lines and an adapter's own overruns count as dropped frames", async () => {
   let flags = "F08\r";
   await using rig = plug((line) => line === "F" ? flags : lawicel(line));

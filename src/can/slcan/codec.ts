@@ -27,8 +27,8 @@ export function decodeSlcan(line: string): Frame | undefined {
   if (idText === undefined || rest === undefined) return undefined;
   const id = parseInt(idText, 16);
   const length = Number(match[5]);
-  // Some adapters add a time stamp of four digits.
-  const extra = rest.length - (remote ? 0 : 2 * length);
+  // A CANable prints data even for a remote frame, and some adapters add a time stamp of four digits.
+  const extra = rest.length - (remote && rest.length !== 2 * length ? 0 : 2 * length);
   const data = remote ? new Uint8Array(length) : fromHex(rest, 0, 2 * length);
   if (!data || (extra !== 0 && extra !== 4) || id > (extended ? EXTENDED_MASK : 0x7ff)) {
     return undefined;
@@ -42,6 +42,25 @@ const FRAGMENT = /^[tTrR]|[tTrR][\dA-Fa-f]{3}|^[\dA-Fa-f]+[zZ]?$/;
 /** Whether a line shows that a frame was lost. `decoded` says that it ends in a whole one. */
 export function hasFragment(line: string, decoded: boolean): boolean {
   return FRAGMENT.test(decoded ? line.slice(0, line.search(FRAME)) : line);
+}
+
+/** A receipt says that a frame was taken. It and a bell can follow a line that was cut. */
+export type Answer = "yes" | "no" | "receipt" | "version" | "flags";
+
+const LAWICEL_VERSION = /^V[!-~]+$/i;
+const OTHER_VERSION = /^[\t -~]*\w[\t ]\w[\t -~]*$/;
+const FLAGS = /^F[\dA-Fa-f]{2}$/;
+
+export function isLawicelVersion(version: string | undefined): boolean {
+  return version !== undefined && LAWICEL_VERSION.test(version);
+}
+
+export function decodeAnswer(line: string, bell: boolean): Answer | undefined {
+  if (bell) return "no";
+  if (FLAGS.test(line)) return "flags";
+  if (LAWICEL_VERSION.test(line) || OTHER_VERSION.test(line)) return "version";
+  if (/[zZ]$/.test(line)) return "receipt";
+  return line ? undefined : "yes";
 }
 
 /** Cuts a byte stream into lines. A bell, the adapter's "no", ends a line as well. */
