@@ -46,6 +46,18 @@ Deno.test("recover says what became of the interface, also when a rate is named"
   }
 });
 
+Deno.test("recover fails while the interface cannot be put back, and succeeds later", async () => {
+  using it = laptop();
+  await (await it.record("--bus can0@250k"))[Symbol.asyncDispose]();
+  it.set({ ...it.settings(), refuses: 125_000 });
+  const { code, stdout, stderr } = await it.run("recover --bus can0@250k");
+  assert.deepEqual([code, stdout], [1, ""]);
+  assert.match(stderr, /can0/);
+  it.set({ ...it.settings(), refuses: undefined, up: true });
+  assert.equal((await it.run("recover --bus can0@250k")).code, 0);
+  assert.deepEqual(it.settings(), BEFORE);
+});
+
 Deno.test("Deno.exit() puts the interface back", async () => {
   using it = laptop();
   const { code } = await it.run("repl --bus can0@250k", "Deno.exit(3)\n");

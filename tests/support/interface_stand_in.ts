@@ -16,7 +16,7 @@ function change(settings: object) {
 const LIBSOCKETCAN = {
   can_do_start: () => read().rate ? change({ up: true }) : -1,
   can_do_stop: () => change({ up: false }),
-  can_set_bittiming: (_, [rate]) => change({ rate }),
+  can_set_bittiming: (_, [rate]) => rate === read().refuses ? -1 : change({ rate }),
   can_set_ctrlmode: (_, [, flags]) => change({ listenOnly: Boolean(flags) }),
   can_get_ctrlmode: (_, mode) => (mode[1] = read().listenOnly ? 2 : 0, 0),
   can_get_bittiming: (_, timing) => (timing[0] = read().rate ?? 0, 0),

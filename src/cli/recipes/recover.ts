@@ -66,7 +66,7 @@ function nothing(globals: Globals, { context }: Session): void {
 /** With a rate named, the session has taken over what was owed to the interface, and pays at its end. */
 async function putBack({ net }: Session, spec: BusSpec): Promise<UndoReport> {
   await net.close();
-  if (await isLeftChanged(spec)) throw new Failed();
+  if (await isLeftChanged(spec)) return { ...emptyReport(), pending: ["adapter: not put back"] };
   const { bitrate, listenOnly, down } = (await lastingSettings(spec))?.read() ?? {};
   const state = [
     bitrate && `at ${formatBitrate(bitrate)}`,
