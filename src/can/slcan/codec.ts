@@ -45,7 +45,7 @@ export function hasFragment(line: string, decoded: boolean): boolean {
 }
 
 /** A receipt says that a frame was taken. It and a bell can follow a line that was cut. */
-export type Answer = "yes" | "no" | "receipt" | "version" | "flags";
+export type SlcanAnswer = "yes" | "no" | "receipt" | "version" | "flags";
 
 const LAWICEL_VERSION = /^V[!-~]+$/i;
 const OTHER_VERSION = /^[\t -~]*\w[\t ]\w[\t -~]*$/;
@@ -55,7 +55,7 @@ export function isLawicelVersion(version: string | undefined): boolean {
   return version !== undefined && LAWICEL_VERSION.test(version);
 }
 
-export function decodeAnswer(line: string, bell: boolean): Answer | undefined {
+export function decodeAnswer(line: string, bell: boolean): SlcanAnswer | undefined {
   if (bell) return "no";
   if (FLAGS.test(line)) return "flags";
   if (LAWICEL_VERSION.test(line) || OTHER_VERSION.test(line)) return "version";

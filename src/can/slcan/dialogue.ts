@@ -4,8 +4,14 @@
  */
 import { type Clock, sleep } from "../../base/clock.ts";
 import { decodeAnswer, isLawicelVersion } from "./codec.ts";
-import { Exchange, PATIENCE_MS, QUIET_MS, type SerialLine, SHORT_PATIENCE_MS } from "./exchange.ts";
-import { greet, meet, type Reply } from "./greeting.ts";
+import {
+  CommandExchange,
+  PATIENCE_MS,
+  QUIET_MS,
+  type SerialLine,
+  SHORT_PATIENCE_MS,
+} from "./exchange.ts";
+import { greet, type GreetingReply, meet } from "./greeting.ts";
 import { Receipts } from "./receipts.ts";
 
 /** For an adapter that has answered before, silence is more likely a busy host. */
@@ -16,10 +22,10 @@ const OVERRUN_FLAGS = 0x09;
 export class Dialogue {
   readonly #clock: Clock;
   readonly #line: SerialLine;
-  readonly #exchange: Exchange;
+  readonly #exchange: CommandExchange;
   readonly #receipts: Receipts;
   /** Its reply to the greeting; absent until the first is over. */
-  #known: Reply | undefined;
+  #known: GreetingReply | undefined;
   /** It has answered a command that was no greeting. */
   #proven = false;
   /** Its last status flags; null if it has none. */
@@ -30,7 +36,7 @@ export class Dialogue {
   constructor(clock: Clock, line: SerialLine) {
     this.#clock = clock;
     this.#line = line;
-    this.#exchange = new Exchange(clock, line);
+    this.#exchange = new CommandExchange(clock, line);
     this.#receipts = new Receipts(clock, line);
   }
 

@@ -1,6 +1,6 @@
 /** Writes commands to an adapter, and collects what it answers, one exchange at a time. */
 import type { Clock } from "../../base/clock.ts";
-import type { Answer } from "./codec.ts";
+import type { SlcanAnswer } from "./codec.ts";
 
 export const PATIENCE_MS = 1000;
 /** Less than the time after which a queue gives up. */
@@ -16,10 +16,12 @@ export interface SerialLine {
   stalled(): Error;
 }
 
-export class Exchange {
+export class CommandExchange {
   readonly #clock: Clock;
   readonly #line: SerialLine;
-  #listener: { hear(answer: Answer, line: string): void; fail(error: Error): void } | undefined;
+  #listener:
+    | { hear(answer: SlcanAnswer, line: string): void; fail(error: Error): void }
+    | undefined;
 
   constructor(clock: Clock, line: SerialLine) {
     this.#clock = clock;
@@ -31,7 +33,7 @@ export class Exchange {
     return this.#listener !== undefined;
   }
 
-  hear(answer: Answer, line: string): void {
+  hear(answer: SlcanAnswer, line: string): void {
     this.#listener?.hear(answer, line);
   }
 
@@ -48,7 +50,7 @@ export class Exchange {
   ask(
     commands: string[],
     patience: number,
-    more: (answer: Answer, line: string) => number,
+    more: (answer: SlcanAnswer, line: string) => number,
   ): Promise<void> {
     return new Promise((resolve, reject) => {
       this.tell(commands);
@@ -61,7 +63,7 @@ export class Exchange {
       let cancel = this.#clock.after(patience, () => end());
       // A port that never stops talking must not hold it up for ever.
       const deadline = this.#clock.now() + 2 * patience;
-      const hear = (answer: Answer, line: string): void => {
+      const hear = (answer: SlcanAnswer, line: string): void => {
         const ms = Math.min(more(answer, line), deadline - this.#clock.now());
         if (ms <= 0) return end();
         cancel();

@@ -1,7 +1,7 @@
 /** Closes an adapter's channel in a way that shows what kind it is, and leaves no answer to come. */
 import type { Clock } from "../../base/clock.ts";
 import { isLawicelVersion } from "./codec.ts";
-import { type Exchange, PATIENCE_MS, QUIET_MS, SHORT_PATIENCE_MS } from "./exchange.ts";
+import { type CommandExchange, PATIENCE_MS, QUIET_MS, SHORT_PATIENCE_MS } from "./exchange.ts";
 
 /** The first may only end a line that was left half sent. The version comes after all else. */
 const GREETING = ["C", "C", "V"];
@@ -9,7 +9,7 @@ const GREETING = ["C", "C", "V"];
 const MEETING_MS = 3000;
 
 /** What came back for a greeting. */
-export interface Reply {
+export interface GreetingReply {
   /** The number of returns and bells. */
   answers: number;
   version?: string;
@@ -17,17 +17,17 @@ export interface Reply {
 
 interface Expectation {
   /** Its reply to an earlier greeting. */
-  before?: Reply;
+  before?: GreetingReply;
   patience?: number;
   /** How long to wait after the version, where an earlier greeting may still be answered. */
   linger?: number;
 }
 
 export async function greet(
-  exchange: Exchange,
+  exchange: CommandExchange,
   { before, patience = PATIENCE_MS, linger = 0 }: Expectation = {},
-): Promise<Reply> {
-  const reply: Reply = { answers: 0 };
+): Promise<GreetingReply> {
+  const reply: GreetingReply = { answers: 0 };
   const expected = before?.version
     ? Infinity
     : Math.min(before?.answers || Infinity, GREETING.length);
@@ -44,7 +44,7 @@ export async function greet(
  * Opening its port restarts some adapters, which then miss commands or print what looks like
  * answers. So a reply without Lawicel's version counts only when it comes again.
  */
-export async function meet(exchange: Exchange, clock: Clock): Promise<Reply> {
+export async function meet(exchange: CommandExchange, clock: Clock): Promise<GreetingReply> {
   const deadline = clock.now() + MEETING_MS;
   let before = await greet(exchange);
   while (!isLawicelVersion(before.version)) {
