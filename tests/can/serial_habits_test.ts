@@ -73,10 +73,10 @@ Deno.test("a port that never stops talking is not taken for an adapter", async (
   assert.deepEqual([await open(), dialogue.mute], [undefined, true]);
 });
 
-Deno.test("an adapter without Lawicel's version is not trusted with Lawicel's rates", async () => {
-  for (const version of ["\x07", "", "1.4\r", "+Board: X\tMCU: Y\r"]) {
+Deno.test("an adapter that answers keeps Lawicel's rates, unless it names another firmware", async () => {
+  for (const [version, trusted] of [["\x07", true], ["", true], ["+Board: X\tMCU: Y\r", false]]) {
     const { dialogue, open } = talk((line) => line === "V" ? version : lawicel(line));
-    assert.deepEqual([await open(), dialogue.followsLawicel], [true, false], version);
+    assert.deepEqual([await open(), dialogue.followsLawicel], [true, trusted], version);
   }
 });
 

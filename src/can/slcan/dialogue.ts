@@ -40,9 +40,10 @@ export class Dialogue {
     this.#receipts = new Receipts(clock, line);
   }
 
-  /** Only then does `S7` mean 800 kbit/s. */
+  /** It answers as Lawicel's does, and names no other firmware. Only then does `S7` mean 800 kbit/s. */
   get followsLawicel(): boolean {
-    return this.answers && isLawicelVersion(this.#known?.version);
+    const version = this.#known?.version;
+    return this.answers && (version === undefined || isLawicelVersion(version));
   }
 
   /** Nothing has shown that there is an adapter on the port. */
@@ -106,7 +107,8 @@ export class Dialogue {
   /** Whether its flags have begun to show lost frames. It is not asked in the middle of a frame. */
   async overran(): Promise<boolean> {
     const before = this.#flags;
-    if (!this.followsLawicel || before === null || this.#receipts.outstanding) return false;
+    const hasFlags = this.answers && isLawicelVersion(this.#known?.version);
+    if (!hasFlags || before === null || this.#receipts.outstanding) return false;
     let flags = before ?? null;
     // At first it may ring or say nothing, and only the version shows that no bell is still to come.
     const first = before === undefined;
