@@ -3,32 +3,42 @@ import type { Cancel } from "../base/clock.ts";
 
 const WINDOWS = Deno.build.os === "windows";
 
+/** There is only one, since Windows asks no other handler while this one waits. */
+let consoleWatcher: Worker | undefined;
+
+function onSignal(signal: Deno.Signal, listener: () => void): Cancel {
+  Deno.addSignalListener(signal, listener);
+  return () => Deno.removeSignalListener(signal, listener);
+}
+
 /** SIGTERM, or on Windows Ctrl-Break. */
 export function onTerminate(listener: () => void): void {
   Deno.addSignalListener(WINDOWS ? "SIGBREAK" : "SIGTERM", listener);
 }
 
 /** The terminal has been closed. On Windows, call this last: the newest handler is asked first. */
-export function onHangUp(listener: () => void): void {
-  if (!WINDOWS) return Deno.addSignalListener("SIGHUP", listener);
-  new Worker(new URL("./windows_console.ts", import.meta.url), { type: "module" })
-    .addEventListener("message", listener);
+export function onHangUp(listener: () => void): Cancel {
+  if (!WINDOWS) return onSignal("SIGHUP", listener);
+  consoleWatcher ??= new Worker(new URL("./windows_console.ts", import.meta.url), {
+    type: "module",
+  });
+  consoleWatcher.addEventListener("message", listener);
+  return () => consoleWatcher?.removeEventListener("message", listener);
 }
 
-/** Lets the listeners of `unload` run before a signal ends the process. */
+/** Lets the listeners of `unload` run before a signal or a closed console ends the process. */
 export function unloadAtSignals(): Cancel {
-  const signals: Deno.Signal[] = WINDOWS ? ["SIGINT", "SIGBREAK"] : ["SIGINT", "SIGTERM", "SIGHUP"];
-  const stops = signals.map((signal) => {
-    const listener = (): void => {
-      if (WINDOWS) Deno.exit(130);
+  const exit = (): void => Deno.exit(130);
+  const unloadAt = (signal: Deno.Signal): Cancel =>
+    onSignal(signal, () => {
       dispatchEvent(new Event("unload"));
       stop();
       // A shell leaves its loop only if the signal itself has ended the command.
       Deno.kill(Deno.pid, signal);
-    };
-    Deno.addSignalListener(signal, listener);
-    return () => Deno.removeSignalListener(signal, listener);
-  });
+    });
+  const stops = WINDOWS
+    ? [onSignal("SIGINT", exit), onSignal("SIGBREAK", exit), onHangUp(exit)]
+    : [unloadAt("SIGINT"), unloadAt("SIGTERM"), unloadAt("SIGHUP")];
   const stop = (): void => stops.forEach((it) => it());
   return stop;
 }
