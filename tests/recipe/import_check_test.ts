@@ -10,6 +10,8 @@ const CASES: [string, RegExp][] = [
   ['await import("./sub folder/sibling.ts")', /^ok/],
   ['await import("./own.json", { with: { type: "json" } })', /^ok/],
   ['await import("./old.cjs")', /^ok/],
+  ['await import("./50% span.ts"); await import("./50%25%20span.ts")', /^ok/],
+  ['(await import("node:module")).createRequire(import.meta.url)("./5%.cjs")', /^ok/],
   ['await import("../granted/shared.ts")', /^ok/],
   ['await import("../single.ts")', /^ok/],
   ['await import("cantrip"); await import("node:path"); await import("acorn")', /^ok/],
@@ -44,6 +46,8 @@ Deno.test("with the runtime's check opened, a recipe still imports only what it 
       await import("../secret.ts");`,
     "my recipes/sub folder/sibling.ts": "export const one: number = 1;",
     "my recipes/own.json": "1",
+    "my recipes/50% span.ts": "export {}",
+    "my recipes/5%.cjs": "",
     "my recipes/old.cjs": 'exports.both = [require("node:path").sep, require("./own")]',
     "my recipes/passes_on.ts": 'export * from "../secret.ts";',
     "my recipes 2/secret.ts": 'console.log("LEAKED")',
@@ -84,6 +88,44 @@ Deno.test("a refused import names the flag that allows it, quoted where the path
     ),
     `my öwn #2, 100%/r.ts:5: Refused: the recipe may not read ${path}; allow it with "--allow-read=${path}"`,
   );
+});
+
+Deno.test("a path that is opened through a link is open under its real name too", async () => {
+  using folder = scratch({
+    "real/own/r.ts": recipe(`await import("../x.ts");
+      Deno.readTextFileSync("link/x.ts");
+      Deno.writeTextFileSync(new URL("../new.txt", import.meta.url), "made");`),
+    "real/x.ts": "export {}",
+  });
+  Deno.symlinkSync("real", folder.at("link"));
+  const { code, stderr } = await cantrip(
+    "run link/own/r.ts --bus=sim --allow-read=link/x.ts --allow-write=link/new.txt",
+    { folder },
+  );
+  assert.equal(code, 0, stderr);
+  assert.equal(Deno.readTextFileSync(folder.at("real/new.txt")), "made");
+});
+
+Deno.test("an import that finds nothing is named as the user knows it", async () => {
+  const noFile = "no such file; check its name and extension";
+  const noPackage = `a package other than "cantrip"; start a file's path with "./"`;
+  for (
+    const [specifier, expected] of [
+      ["./lib/x", `my öwn/lib/x: ${noFile}`],
+      ["./lib", `my öwn/lib: ${noFile}`],
+      ["./no#2.ts", 'my öwn/no#2.ts: no such file; write "#" as "%23"'],
+      ["lib/x.ts", noPackage],
+      ["npm:left-pad", noPackage],
+    ]
+  ) {
+    using folder = scratch({
+      "my öwn/r.ts": `import "${specifier}";`,
+      "my öwn/lib/x.ts": "",
+      "my öwn/no#2.ts": "",
+    });
+    const { stderr } = await cantrip(["run", "my öwn/r.ts", "--bus=sim"], { folder });
+    assert.equal(stderr, `my öwn/r.ts:1: cannot import ${expected}\n`);
+  }
 });
 
 Deno.test("where the runtime checks imports, a recipe's own worker runs and is confined", async () => {

@@ -36,6 +36,13 @@ const STUCK = write(
 );
 const stuckOn = (bus: string) => ["run", STUCK, "--yes", "--sdo-timeout=5s", "--bus", bus];
 
+const CONSOLE = write(
+  String.raw`C:\console.ts`,
+  Deno.readTextFileSync(join(ROOT, "tests/windows/console.ts")),
+);
+const atConsole = (args: string[]) =>
+  new Running(wine([DENO, "run", "-A", CONSOLE, ...BARE, ...args]));
+
 function processes(pattern: RegExp) {
   return [...Deno.readDirSync("/proc")].filter(({ name }) => {
     try {
@@ -132,13 +139,7 @@ Deno.test("a journal that the release left in .local\\state is recovered", async
 for (const [event, name] of ["Ctrl-C", "Ctrl-Break", "a closed console"].entries()) {
   Deno.test(`after ${name}, a run is undone`, async () => {
     await using rig = onCom13(sensor());
-    const console = write(
-      String.raw`C:\console.ts`,
-      Deno.readTextFileSync(join(ROOT, "tests/windows/console.ts")),
-    );
-    await using running = new Running(
-      wine([DENO, "run", "-A", console, ...BARE, ...stuckOn(rig.bus)]),
-    );
+    await using running = atConsole(stuckOn(rig.bus));
     await running.expect(/written/);
     await running.type(`${event}\n`);
     await until(() => running.ended, () => running.stderr);
@@ -147,6 +148,18 @@ for (const [event, name] of ["Ctrl-C", "Ctrl-Break", "a closed console"].entries
     assert.deepEqual([rig.changes(), names(`${STATE}\\journals`)], [[CHANGED, PUT_BACK], []]);
     // A console that has gone takes no exit status.
     if (event < 2) assert.equal(code, 1);
+  });
+
+  Deno.test(`after ${name} during a read, the adapter is off the bus`, async () => {
+    await using rig = onCom13(sensor());
+    await using running = atConsole(["read", "99", "1000:0", "--timeout=60s", "--bus", rig.bus]);
+    await until(() => rig.frames.some((frame) => frame.startsWith("663#")), () => running.stderr);
+    await running.type(`${event}\n`);
+    await until(() => running.ended, () => running.stderr);
+    const { code, stderr } = await running.finish();
+    assert.equal(stderr, "");
+    await until(() => rig.adapter.lines.at(-1) === "C");
+    if (event < 2) assert.equal(code, 130);
   });
 }
 
@@ -190,6 +203,31 @@ Deno.test("grants and imports take drive letters, backslashes and spaces", async
   await using repl = start("repl --bus sim");
   await repl.type(String.raw`(await import("C:\\Shared code\\twice.ts")).twice(4)` + "\r\n");
   assert.equal((await repl.finish()).stdout, "8\n");
+});
+
+Deno.test("a grant may be typed in another case, also beyond ASCII", async () => {
+  write(String.raw`C:\Übergabe\old.txt`, "old");
+  const file = write(
+    String.raw`C:\My recipes\case.ts`,
+    recipe(String.raw`const text = Deno.readTextFileSync("C:\\Übergabe\\old.txt");
+      Deno.writeTextFileSync("C:\\Übergabe\\new.txt", text);`),
+  );
+  const flags = ["--allow-read=c:/übergabe", "--allow-write=c:/übergabe/new.txt"];
+  await succeed(typed(["run", file, "--bus=sim", ...flags]));
+  assert.equal(Deno.readTextFileSync(host(String.raw`C:\Übergabe\new.txt`)), "old");
+});
+
+Deno.test("in the archive, a recipe gets advice on a mistyped name and on a package", async () => {
+  for (
+    const [text, advice] of [
+      [recipe('await (await net.device(16)).read("alarm.levl")'), /did you mean "alarm.level"/],
+      ['import "npm:left-pad";', /cannot import a package/],
+      ['await import("npm:left-pad");', /cannot import a package/],
+    ] as const
+  ) {
+    const file = write(String.raw`C:\My recipes\wrong.ts`, text);
+    assert.match((await cantrip(["run", file, "--bus=sim"])).stderr, advice);
+  }
 });
 
 Deno.test("an error is red on a console, and plain in a pipe", async () => {

@@ -8,6 +8,7 @@ import process from "node:process";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { PermissionError } from "../../base/errors.ts";
 import { shipped } from "../../base/files/paths.ts";
+import { pathOf } from "./file_url.ts";
 
 const WINDOWS = Deno.build.os === "windows";
 
@@ -78,15 +79,24 @@ function refusal(kind: string, subject: string): Error {
   return new Error(new Error(`Requires ${kind} access to "${subject}", which it lacks`).stack);
 }
 
+/** Mends what a user writes for a file, but is no good as a URL. */
+function wellFormed(specifier: string, isImport: boolean): string {
+  // A path with a drive letter would be taken for a URL with the scheme "c:".
+  if (WINDOWS && specifier[1] === ":" && isAbsolute(specifier)) {
+    return pathToFileURL(specifier).href;
+  }
+  // As in "./50% span.ts". What is given to `require` is a path, in which "%" means nothing.
+  return isImport ? specifier.replace(/%(?![\da-f]{2})/gi, "%25") : specifier;
+}
+
 /** From here on, this thread imports files only in and below these paths, or with `true` any. */
 export function confineImports(readable: readonly string[] | true): void {
   const roots = readable === true ? ["file:"] : [...readable, ...library()]
     .map((path) => plain(pathToFileURL(path).href).replace(/\/?$/, "/"));
   Module.registerHooks({
     resolve(specifier, context, next) {
-      // A path with a drive letter would be taken for a URL with the scheme "c:".
-      const onDrive = WINDOWS && specifier[1] === ":" && isAbsolute(specifier);
-      const found = next(onDrive ? pathToFileURL(specifier).href : specifier, context);
+      const isImport = context.conditions[1] === "import";
+      const found = next(wellFormed(specifier, isImport), context);
       const { url } = found;
       if (!url) return found;
       if (begins(url, "file:") && !isWithin(plain(url), roots)) {
@@ -95,18 +105,8 @@ export function confineImports(readable: readonly string[] | true): void {
       if (begins(url, "http:") || begins(url, "https:")) {
         throw refusal("import", url);
       }
-      const isImport = context.conditions[1] === "import";
       return { url: (isImport && standIns[url]) || url, shortCircuit: true };
     },
   });
   const standIns = closeOtherWays({ workers: readable !== true && !runtimeChecksImports() });
-}
-
-/** The URL itself, if it names no file of this system. */
-export function pathOf(url: string): string {
-  try {
-    return fileURLToPath(url);
-  } catch {
-    return url;
-  }
 }

@@ -1,5 +1,5 @@
 /** Starts the process of a recipe's sandbox. It loads little, so that the process starts early. */
-import { dirname, resolve } from "node:path";
+import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { readBytes } from "../../base/files/files.ts";
 import { shipped } from "../../base/files/paths.ts";
@@ -32,7 +32,7 @@ export function launch(name: string, { read, write, net }: Access): Launched {
   if (ready) return ready;
   const file = locateRecipe(name);
   const bytes = readBytes(file);
-  const access = { read: absolute(read), write: absolute(write), net };
+  const access = { read: spellings(read), write: spellings(write), net };
   const marker = crypto.randomUUID();
   const terms: Launch = { file, folder: dirname(file), access, parent: Deno.pid, marker };
   const child = new Deno.Command(Deno.execPath(), {
@@ -45,8 +45,21 @@ export function launch(name: string, { read, write, net }: Access): Launched {
   return { ...terms, child, bytes };
 }
 
-function absolute(paths: Access["read"]): Access["read"] {
-  return paths === true || paths?.map((path) => resolve(path));
+/**
+ * Deno compares paths as text, and a recipe's imports start from its real path. So each path is
+ * opened as it was typed, and as the disk has it: past any link, and in the case of its own letters.
+ */
+function spellings(paths: Access["read"]): Access["read"] {
+  return paths === true || paths?.flatMap((path) => [resolve(path), realPath(resolve(path))]);
+}
+
+/** What does not exist yet keeps its name. */
+function realPath(path: string): string {
+  try {
+    return Deno.realPathSync(path);
+  } catch {
+    return dirname(path) === path ? path : join(realPath(dirname(path)), basename(path));
+  }
 }
 
 /** Deno has fetched every package with the first that was imported, so the cache is enough. */
