@@ -60,6 +60,29 @@ Deno.test("a recipe reads its own folder, and the paths that flags open", async 
   assert.deepEqual([stdout, files.includes("out.txt")], ["mine export {}\n", true]);
 });
 
+Deno.test("a comma in a path that exists does not part it into two", async () => {
+  using folder = scratch({
+    "own/r.ts": recipe(
+      `Deno.writeTextFileSync("a, b/new.txt", Deno.readTextFileSync("a, b/old.txt"));
+      Deno.readTextFileSync("a");`,
+    ),
+    "a, b/old.txt": "text",
+    "a": "secret",
+  });
+  const flags = ["--allow-read=a, b", "--allow-write=a, b/new.txt"];
+  const { stderr } = await cantrip(["run", "own/r.ts", "--bus", "sim", ...flags], { folder });
+  assert.match(stderr, /r.ts:6: Refused: the recipe may not read a;/);
+  assert.equal(folder.read("a, b/new.txt"), "text");
+});
+
+Deno.test("a recipe that is saved in a code page runs with a warning", async () => {
+  using folder = scratch();
+  folder.write("r.ts", Uint8Array.from(recipe("// 20 °C"), (sign) => sign.charCodeAt(0)));
+  const { code, stderr } = await cantrip("run r.ts --bus sim", { folder });
+  assert.match(stderr, /r.ts is not saved as UTF-8/);
+  assert.equal(code, 0);
+});
+
 Deno.test("a call that nobody awaits fails the run, though it has its code to load first", async () => {
   const { code, stderr } = await run("net.detect();");
   assert.match(stderr, /Refused: detecting the bit rate needs "bitrate"/);

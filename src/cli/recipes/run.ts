@@ -1,5 +1,7 @@
+import { dirname } from "node:path";
 import type { CommandUnknownOpts } from "@commander-js/extra-typings";
 import { UsageError } from "../../base/errors.ts";
+import { stat } from "../../base/files/files.ts";
 import { parseDuration } from "../../base/numbers.ts";
 import { list } from "../../base/text.ts";
 import { shippedRecipes } from "../../recipe/locate.ts";
@@ -21,6 +23,12 @@ function allow(value: string, earlier: string[] | true = []): string[] | true {
   return earlier === true || [...earlier, ...splitList([value])];
 }
 
+/** The parts of "C:\Smith, Ann" would open other paths than the one that is meant. */
+function allowPaths(value: string, earlier: string[] | true = []): string[] | true {
+  const isOnePath = [value, dirname(value)].some((path) => path.includes(",") && stat(path));
+  return isOnePath && earlier !== true ? [...earlier, value] : allow(value, earlier);
+}
+
 export function addRun(program: Program): void {
   const command = program.command("run")
     .description("run a recipe in the sandbox")
@@ -34,8 +42,8 @@ export function addRun(program: Program): void {
     .option("--only-nodes <list>", "confine changes to these nodes", collect)
     .option(...DRY_RUN)
     .option("--record-dir <dir>", "where to put the record")
-    .option("--allow-read [paths]", "let it read these files and folders", allow)
-    .option("--allow-write [paths]", "let it write these files and folders", allow)
+    .option("--allow-read [paths]", "let it read these files and folders", allowPaths)
+    .option("--allow-write [paths]", "let it write these files and folders", allowPaths)
     .option("--allow-net [hosts]", "let it connect to these hosts", allow)
     .option("--sdo-timeout <time>", "wait this long for an SDO reply")
     .helpOption(false)
