@@ -9,11 +9,15 @@ export function addInit(program: Program): void {
       const steps = [
         /\s/.test(folder) ? `cd "${folder}"` : `cd ${folder}`,
         "cantrip run set-alarm.ts --bus sim --node 16",
-        "npx -y deno task test    (this one needs Node)",
       ];
       const what = created.length
         ? `Created ${created.join(", ")}`
         : "Renewed the library in .cantrip";
-      output(program.opts(), { folder, created }, `${what}. Try:\n  ${steps.join("\n  ")}`);
+      const test = "With Node installed, run its test:\n  npx -y deno task test";
+      output(
+        program.opts(),
+        { folder, created },
+        `${what}. Try:\n  ${steps.join("\n  ")}\n${test}`,
+      );
     });
 }
