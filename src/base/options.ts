@@ -22,3 +22,10 @@ export function known<T extends object | undefined>(
   const advice = didYouMean(unknown, keys) || `; there is ${list(keys)}`;
   throw new UsageError(`"${unknown}" is no option here${advice}`);
 }
+
+/** At the prompt, an object is just as easily left out, or a file named instead. */
+export function needed<T extends object>(argument: T, what: string): T {
+  if (typeof argument === "object" && argument !== null) return argument;
+  const given = argument === undefined ? "" : `, not ${Deno.inspect(argument)}`;
+  throw new UsageError(`This call needs ${what}${given}`);
+}

@@ -25,8 +25,10 @@ export async function open(
     Pick<SessionOptions, "listenOnly" | "searching" | "dryRun" | "restraint" | "operator">
   > = {},
 ): Promise<Session & AsyncDisposable> {
-  if (parseBusSpec(busOf(globals)).kind !== "sim") tidyUpAtSignals();
-  const session = await openSession(busOf(globals), {
+  const bus = busOf(globals);
+  // Only these stay as they were set after the process has ended.
+  if (["socketcan", "slcan"].includes(parseBusSpec(bus).kind)) tidyUpAtSignals();
+  const session = await openSession(bus, {
     operator: operatorFor(globals),
     profiles: globals.profile,
     timeout: globals.timeout === undefined ? undefined : parseDuration(globals.timeout),

@@ -1,13 +1,12 @@
 import type { Cancel } from "../base/clock.ts";
 import { CantripError } from "../base/errors.ts";
 import { firstUse } from "../base/first_use.ts";
-import { known } from "../base/options.ts";
+import { known, needed } from "../base/options.ts";
 import type { Value } from "../canopen/data_types.ts";
 import type { Identity } from "../canopen/identity.ts";
 import type { NmtState } from "../canopen/nmt.ts";
 import { describeEmergency } from "../profile/emergencies.ts";
 import type { Input } from "../profile/values.ts";
-import { needed } from "./arguments.ts";
 import type { CheckOptions } from "./check/check.ts";
 import type { CheckResult } from "./check/figures.ts";
 import { METHOD_OPTIONS } from "./check/options.ts";

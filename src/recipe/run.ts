@@ -1,9 +1,8 @@
 /** A recipe's file in its sandbox. */
-import { isUtf8 } from "node:buffer";
 import { sameBytes } from "../base/bytes.ts";
 import { type Cancel, systemClock } from "../base/clock.ts";
 import { CancelledError, CantripError } from "../base/errors.ts";
-import { readBytes, sniffUtf16 } from "../base/files/files.ts";
+import { isUnicode, readBytes } from "../base/files/files.ts";
 import type { Session } from "../network/session.ts";
 import { describeSource, type RecipeSource } from "../report/source.ts";
 import type { Declaration } from "./declaration.ts";
@@ -69,7 +68,7 @@ export class LoadedRecipe {
     const declaration = await this.declaration();
     const { perform, source } = await this.prepare();
     const { timeout, onStop } = this.#options;
-    if (!isUtf8(this.#bytes) && !sniffUtf16(this.#bytes)) {
+    if (!isUnicode(this.#bytes)) {
       session.context.operator.warn(
         `${this.file} is not saved as UTF-8, so signs such as ° and µ in it are garbled`,
       );

@@ -12,8 +12,8 @@ function onSignal(signal: Deno.Signal, listener: () => void): Cancel {
 }
 
 /** SIGTERM, or on Windows Ctrl-Break. */
-export function onTerminate(listener: () => void): void {
-  Deno.addSignalListener(WINDOWS ? "SIGBREAK" : "SIGTERM", listener);
+export function onTerminate(listener: () => void): Cancel {
+  return onSignal(WINDOWS ? "SIGBREAK" : "SIGTERM", listener);
 }
 
 /** The terminal has been closed. On Windows, call this last: the newest handler is asked first. */
@@ -37,7 +37,7 @@ export function unloadAtSignals(): Cancel {
       Deno.kill(Deno.pid, signal);
     });
   const stops = WINDOWS
-    ? [onSignal("SIGINT", exit), onSignal("SIGBREAK", exit), onHangUp(exit)]
+    ? [onSignal("SIGINT", exit), onTerminate(exit), onHangUp(exit)]
     : [unloadAt("SIGINT"), unloadAt("SIGTERM"), unloadAt("SIGHUP")];
   const stop = (): void => stops.forEach((it) => it());
   return stop;

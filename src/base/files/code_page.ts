@@ -1,7 +1,7 @@
 /** Reads a file whose words are printed for others, and so must not come out of a wrong code page. */
 import { Buffer, isUtf8 } from "node:buffer";
 import { FileError } from "../errors.ts";
-import { decodeText, readBytes, sniffUtf16 } from "./files.ts";
+import { decodeText, isUnicode, readBytes } from "./files.ts";
 
 /** Western text has few signs beyond ASCII, and hardly ever three accented letters in a row. */
 const NOT_WESTERN = /[^\t -~À-ÿŠŒŽšœžŸ€‚„…‘’“”–—™\u00a0§©ª«®°±²³µ·º»]|[À-ÿ]{3}|[^\t -~\u00a0]{4}/;
@@ -10,7 +10,7 @@ const NOT_WESTERN = /[^\t -~À-ÿŠŒŽšœžŸ€‚„…‘’“”–—™
 export function readNames(path: string): string {
   const bytes = readBytes(path);
   const text = decodeText(bytes, path);
-  if (sniffUtf16(bytes) || isUtf8(bytes)) return text;
+  if (isUnicode(bytes)) return text;
   const stored = Buffer.from(bytes).toString("latin1").split(/\r\r\n|\r\n?|\n/);
   const garbled = text.split("\n").findIndex((line, i) =>
     !isUtf8(Buffer.from(String(stored[i]), "latin1")) && !/^\s*#/.test(line) &&

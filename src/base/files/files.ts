@@ -1,5 +1,5 @@
 /** Reading and writing files, with errors that name the file and the cause. */
-import { Buffer } from "node:buffer";
+import { Buffer, isUtf8 } from "node:buffer";
 import { join } from "node:path";
 import { FileError, messageOf } from "../errors.ts";
 
@@ -66,6 +66,11 @@ export function sniffUtf16(bytes: Uint8Array): "utf-16le" | "utf-16be" | undefin
   if ((a === 0xff && b === 0xfe) || (a && b === 0 && c && d === 0)) return "utf-16le";
   if ((a === 0xfe && b === 0xff) || (a === 0 && b && c === 0 && d)) return "utf-16be";
   return undefined;
+}
+
+/** Whether it is UTF-8 or UTF-16 throughout, so that no code page need be guessed. */
+export function isUnicode(bytes: Uint8Array): boolean {
+  return sniffUtf16(bytes) !== undefined || isUtf8(bytes);
 }
 
 const UTF8_CHARACTER =

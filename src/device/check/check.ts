@@ -1,9 +1,8 @@
 /** Compares sensors with a reference. It writes nothing to them. */
 import { UsageError } from "../../base/errors.ts";
-import { known } from "../../base/options.ts";
+import { known, needed } from "../../base/options.ts";
 import { list } from "../../base/text.ts";
 import { formatValue } from "../../profile/values.ts";
-import { needed } from "../arguments.ts";
 import { requireGauges, sample } from "../measure.ts";
 import type { NodeClient } from "../objects/node_client.ts";
 import { type Sequence, SEQUENCES, type Stage } from "./comparison.ts";

@@ -146,7 +146,8 @@ export class SequenceRun {
         return [];
       }
     }));
-    for (const { failure } of this.#remaining().length ? reading : []) {
+    if (!this.#remaining().length) return [];
+    for (const { failure } of reading) {
       if (failure) operator.warn(`${failure.message}. The other sensors go on without it`);
     }
     return taken.flat();

@@ -3,11 +3,11 @@ import { CantripError } from "../../base/errors.ts";
 import { unpack } from "../../base/json.ts";
 import type { NetworkBackend } from "../../network/network.ts";
 import { explain } from "./explain.ts";
+import { Outbox } from "./host/outbox.ts";
+import { services } from "./host/services.ts";
 import type { Launched } from "./launch.ts";
 import { readLines, readStream } from "./line_reader.ts";
-import { Outbox } from "./host/outbox.ts";
 import { type FromSandbox, MAX_LINE, type ToSandbox, toWire } from "./protocol.ts";
-import { services } from "./host/services.ts";
 import { MEMORY_LIMIT_MB, OUT_OF_MEMORY_STATUS } from "./terms.ts";
 
 const MAX_CALLS = 10_000;

@@ -14,9 +14,9 @@ import {
 import { COMPARISON } from "../../../device/check/comparison_schema.ts";
 import type { Manifold } from "../../../device/check/controller.ts";
 import type { NetworkBackend } from "../../../network/network.ts";
+import type { ToSandbox } from "../protocol.ts";
 import { OpenCalls } from "./open_calls.ts";
 import { ProgressRelay } from "./progress_relay.ts";
-import type { ToSandbox } from "../protocol.ts";
 
 const { array, boolean, literal, number, object, optional } = v;
 const MAX_SUBSCRIPTIONS = 10_000;
